@@ -1,0 +1,1 @@
+"""What the problem is: missions, noise, terms, horizons and costs. It knows no solver."""

@@ -1,0 +1,100 @@
+"""How far each agent travelled between two times, from its own velocities and depths."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors, from_compass, lengths
+from cvxloc.model.grid import SECOND, Grid
+from cvxloc.model.mission import Mission, column
+from cvxloc.model.series import ASSUMED_SPEED, Reading, Series
+
+DEPTH_SIGMA = 0.1
+"""Metres, for a depth that states none."""
+
+
+class Travel(NamedTuple):
+    """The motion over some intervals.
+
+    Attributes:
+        displacement: zero where not `directed`.
+        distance: the length of the displacement, or else of the path.
+        covered: velocity rows span the whole interval.
+        directed: and their direction is known too.
+        slack: variance added by deriving the climb from depths.
+        blur: variance of a position that is moved by `displacement`, beyond the sensors' noise.
+        settled: the tick after which no later row can change this.
+    """
+
+    displacement: Vectors
+    distance: Scalars
+    covered: Mask
+    directed: Mask
+    slack: Scalars
+    blur: Scalars
+    settled: Scalars
+
+
+def depth_sigmas(depths: pd.DataFrame) -> Scalars:
+    return np.nan_to_num(column(depths, "sigma"), nan=DEPTH_SIGMA)
+
+
+def _rates(table: pd.DataFrame, dimension: int) -> np.ndarray:
+    """Per row: east, north, up, speed, and flags whose integrals tell for how long each is known."""
+    speed, pitch = column(table, "speed"), column(table, "pitch_deg")
+    polar = np.isfinite(speed)
+    velocity = speed[:, None] * from_compass(column(table, "heading_deg"), np.nan_to_num(pitch))
+    velocity[np.isnan(pitch), 2] = np.nan
+    velocity[speed == 0] = 0.0
+    velocity[~polar] = np.column_stack([column(table, c) for c in ("vx", "vy", "vz")])[~polar]
+    headed, climbs = np.isfinite(velocity[:, :2]).all(axis=1), np.isfinite(velocity[:, 2])
+    velocity = np.nan_to_num(velocity)
+    speed = np.where(polar, np.abs(speed), lengths(velocity[:, :dimension]))
+    return np.column_stack([velocity, speed, polar | headed, headed, climbs, polar])
+
+
+class Odometry:
+    """Agents are indices into `agents`. Times are ticks, and `now` hides the rows after it."""
+
+    def __init__(self, mission: Mission, agents: pd.Index, grid: Grid, dimension: int) -> None:
+        def series(table: pd.DataFrame, values: np.ndarray) -> Series:
+            owner = agents.get_indexer(table["agent"])
+            ticks = grid.ticks(column(table, "time"))
+            return Series(owner[owner >= 0], ticks[owner >= 0], values[owner >= 0], grid.step)
+
+        self._dimension = dimension
+        self._velocities = series(mission.velocities, _rates(mission.velocities, dimension))
+        self._heights = series(mission.depths, -column(mission.depths, "depth")[:, None])
+        self._height_sigmas = series(mission.depths, depth_sigmas(mission.depths)[:, None])
+
+    def height(self, agent: Indices, tick: Scalars, now: Scalars) -> Reading:
+        """z from the depths, with the sensor's own noise in the doubt."""
+        reading = self._heights.at(agent, tick, now)
+        sigma = self._height_sigmas.at(agent, tick, now).values[:, 0]
+        return reading._replace(values=reading.values[:, 0], doubt=np.hypot(reading.doubt, sigma))
+
+    def travel(self, agent: Indices, start: Scalars, end: Scalars, now: Scalars) -> Travel:
+        sums, settled = self._velocities.integral(agent, start, end, now)
+        seconds = (end - start) / SECOND
+        displacement, path = sums[:, : self._dimension], sums[:, 3]
+        covered, directed, climbs, polar = (sums[:, 4:] >= seconds[:, None] - 1e-5).T
+        slack = np.zeros(len(agent))
+
+        if self._dimension == 3 and (rows := np.flatnonzero(directed & ~climbs)).size:
+            before = self.height(agent[rows], start[rows], now[rows])
+            after = self.height(agent[rows], end[rows], now[rows])
+            climb, level = after.values - before.values, lengths(displacement[rows, :2])
+            # A speed runs along the slope, whereas vx and vy are level already.
+            cosine = np.sqrt(np.clip(1 - (climb / np.maximum(level, 1e-9)) ** 2, 0, 1))
+            displacement[rows, :2] *= np.where(polar[rows], cosine, 1.0)[:, None]
+            displacement[rows, 2] = climb
+            directed[rows] = before.valid & after.valid
+            slack[rows] = np.where(directed[rows], before.doubt**2 + after.doubt**2, 0.0)
+            settled[rows] = np.maximum(settled[rows], after.settled)
+
+        displacement = np.where(directed[:, None], displacement, 0.0)
+        distance = np.where(directed, lengths(displacement), path)
+        blur = np.where(directed, slack, np.where(covered, path, ASSUMED_SPEED * seconds) ** 2)
+        settled = np.where(end > start, settled, -np.inf)
+        return Travel(displacement, distance, covered, directed, slack, blur, settled)

@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings, which have no licence that would let them be shipped."""
+    if not RECORDINGS.is_dir():
+        pytest.skip(f"the real recordings are not part of the project, and {RECORDINGS} is absent")
+    return RECORDINGS
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The tests already run one process a core."""
+    with threadpool_limits(1):
+        yield
