@@ -1,0 +1,1 @@
+"""Synthetic missions: tracks, sensors and the scenarios of the paper."""
