@@ -1,0 +1,1 @@
+"""Errors against the truth, validation against the reference, and the EKF baselines."""

@@ -1,0 +1,83 @@
+"""Errors against the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.model.errors import require_count
+from cvxloc.model.grid import Grid
+from cvxloc.model.mission import column
+from cvxloc.model.series import Series
+from cvxloc.model.tracks import Tracks
+
+_CHI_SQUARED_95 = {2: 5.991464547, 3: 7.814727903}
+
+
+@dataclass(frozen=True)
+class Score:
+    """Distances to the truth in metres, over the estimates that have one. NaN if none has.
+
+    Attributes:
+        coverage: the share of the errors, axis by axis, that lie within their 95% intervals.
+        ellipse_coverage: the share that lie within their 95% ellipses.
+        count: the number of estimates scored.
+    """
+
+    mean_error: float
+    rms_error: float
+    max_error: float
+    coverage: float
+    ellipse_coverage: float
+    count: int
+
+
+def true_positions(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
+    """The truth at the estimates' instants, (K, n, p): interpolated, but not across long gaps."""
+    steps, agents, p = tracks.positions.shape
+    if truth is None:
+        return np.full((steps, agents, p), np.nan)
+    step = float(tracks.times[1] - tracks.times[0]) if steps > 1 else 1.0
+    grid = Grid(float(tracks.times[0]), step)
+    owner = pd.Index(tracks.agents).get_indexer(truth["agent"])
+    places = np.column_stack([column(truth, axis) for axis in "xyz"[:p]])
+    known = owner >= 0
+    series = Series(owner[known], grid.ticks(column(truth, "time"))[known], places[known], step)
+    ticks = np.repeat(grid.ticks(tracks.times), agents)
+    reading = series.at(np.tile(np.arange(agents), steps), ticks, np.full(len(ticks), np.inf))
+    return np.where(reading.interpolated[:, None], reading.values, np.nan).reshape(steps, agents, p)
+
+
+def _misses(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
+    """Estimate less truth. A truth without heights scores the horizontal error."""
+    misses = tracks.positions - true_positions(tracks, truth)
+    return misses[..., :2] if np.isnan(misses[..., -1]).all() else misses
+
+
+def errors(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
+    """The distance of each estimate to the truth, (K, n); NaN where either is missing."""
+    return np.linalg.norm(_misses(tracks, truth), axis=2)
+
+
+def score(tracks: Tracks, truth: pd.DataFrame | None, *, skip: int = 0) -> Score:
+    """Score estimates against a table of `time, agent, x, y[, z]`, after `skip` instants."""
+    require_count("skip", skip, 0)
+    misses = _misses(tracks, truth)[skip:]
+    scored, p = np.isfinite(misses).all(axis=2), misses.shape[2]
+    if not scored.any():
+        return Score(np.nan, np.nan, np.nan, np.nan, np.nan, 0)
+    misses, covariances = misses[scored], tracks.covariances[skip:][scored][:, :p, :p]
+    distances = np.linalg.norm(misses, axis=1)
+    coverage = ellipse_coverage = np.nan
+    if np.isfinite(covariances).all():
+        coverage = np.mean(misses**2 <= 1.959964**2 * np.einsum("mii->mi", covariances))
+        squares = np.einsum("mi,mij,mj->m", misses, np.linalg.pinv(covariances), misses)
+        ellipse_coverage = np.mean(squares <= _CHI_SQUARED_95[p])
+    return Score(
+        mean_error=float(distances.mean()),
+        rms_error=float(np.sqrt(np.mean(distances**2))),
+        max_error=float(distances.max()),
+        coverage=float(coverage),
+        ellipse_coverage=float(ellipse_coverage),
+        count=len(distances),
+    )

@@ -1,0 +1,1 @@
+"""Logs in, results out, and other formats."""

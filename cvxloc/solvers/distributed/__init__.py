@@ -1,0 +1,1 @@
+"""Solvers in which each agent talks only to its neighbours."""

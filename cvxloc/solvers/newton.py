@@ -1,0 +1,126 @@
+"""Newton's method on the reduced problem: the relaxation with y, w and s eliminated."""
+
+import time
+
+import numpy as np
+
+from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer
+from cvxloc.model.errors import SolverError
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.solvers.linear import Factor, NormalEquations, normal_equations
+from cvxloc.solvers.solution import Solution
+
+# The damping adds this share of 1/σ² to each term's Hessian, which is zero inside its ball.
+_LEAST_DAMPING, _LIGHT_DAMPING, _MOST_DAMPING = 1e-11, 1e-7, 1.0
+_FAST = 0.02  # while steps shrink by this much, the last factorisation still serves
+
+
+class _Point:
+    """The reduced function at some δ. With v = δ + σ²g and n = ‖v‖, per term:
+
+    gradient   (δ − y) / σ²,  where y = v · min(1, d/n)
+    Hessian    [(1 − d/n) I + (d/n³) v vᵀ] / σ²  if n > d, else 0
+    """
+
+    def __init__(self, terms: Terms, differences: Vectors) -> None:
+        self._terms, self.differences = terms, differences
+        self._v = differences + terms.shift
+        self._n = np.maximum(lengths(self._v), TINY)
+        self._ratio = np.minimum(terms.radius / self._n, 1.0)
+        auxiliaries = self._v * self._ratio[:, None]
+        misfit = differences - auxiliaries
+        self.forces = terms.weight * misfit
+        self.cost = np.vdot(self.forces, misfit) / 2 - np.vdot(terms.pull, auxiliaries)  # less Σκ
+
+    def hessians(self, damping: float) -> Matrices:
+        weight, ratio = self._terms.weight, self._ratio
+        radial = np.sqrt(weight[:, 0] * ratio * (ratio < 1)) / self._n
+        blocks = outer(self._v * radial[:, None])
+        p = weight.shape[1]
+        blocks.reshape(-1, p * p)[:, :: p + 1] += weight * (1 + damping - ratio)[:, None]
+        return blocks
+
+
+def reduced_hessians(terms: Terms, positions: Vectors) -> Matrices:
+    """Each term's Hessian in δ."""
+    return _Point(terms, terms.differences(positions)).hessians(0.0)
+
+
+def linear_fit(terms: Terms, system: NormalEquations, node_count: int) -> Vectors:
+    """The least-squares solution of δ ≈ d u, which needs no start."""
+    # Solving for the way from the anchors keeps a UTM offset out of the linear algebra.
+    loose = terms.tail == NO_NODE
+    ties = terms.weight * loose[:, None]
+    middle = (ties * terms.offset).sum(axis=0) / ties.sum(axis=0)
+    misfit = terms.radius[:, None] * terms.direction + terms.offset - loose[:, None] * middle
+    way = system.factor(diagonal(terms.weight)).solve(system.gather(terms.weight * misfit))
+    return middle + way
+
+
+def solve_newton(
+    horizon: Horizon,
+    start: Vectors | None = None,
+    tolerance: float = 1e-6,
+    max_iterations: int = 300,
+) -> Solution:
+    """Damped Newton steps with a line search, until a step is below `tolerance` metres."""
+    began = time.perf_counter()
+    terms = horizon.terms
+    if not horizon.node_count:
+        return Solution(horizon, np.empty((0, terms.dimension)), "newton")
+    system = normal_equations(horizon, terms)
+    try:
+        if start is None or not np.isfinite(start).all():
+            start = linear_fit(terms, system, horizon.node_count)
+        positions, status, iterations = _descend(terms, system, start, tolerance, max_iterations)
+    except np.linalg.LinAlgError:
+        raise SolverError(
+            f"Newton cannot factorise {horizon!r}: its noise levels are too far apart"
+        ) from None
+    return Solution(
+        horizon, positions, "newton", status, iterations, seconds=time.perf_counter() - began
+    )
+
+
+def _descend(
+    terms: Terms, system: NormalEquations, positions: Vectors, tolerance: float, limit: int
+) -> tuple[Vectors, str, int]:
+    # δ is updated rather than recomputed, so that large coordinates cost no precision.
+    point = _Point(terms, terms.differences(positions))
+    rounding = 1e-14 * (abs(point.cost) + len(terms))
+    damping, size, fast = _LEAST_DAMPING, np.inf, False
+    factor: Factor | None = None
+    for iteration in range(1, limit + 1):
+        gradient = system.gather(point.forces)
+        if factor is None or not fast:
+            factor, damping = _factorise(system, point, damping)
+        step = factor.solve(gradient)
+        size, previous = np.abs(step).max(), size
+        decrease = np.vdot(gradient, step)
+        if damping <= _LIGHT_DAMPING and size <= tolerance:
+            return positions - step, "optimal", iteration
+        if decrease <= 1e-20:  # the floor of a flat valley
+            return positions, "optimal", iteration
+
+        change, length = terms.spans(step), 1.0
+        trial = _Point(terms, point.differences - change)
+        while trial.cost > point.cost - 0.1 * length * decrease + rounding and length > 1e-12:
+            length /= 4
+            trial = _Point(terms, point.differences - length * change)
+        positions, point = positions - length * step, trial
+        full = length == 1
+        fast = full and damping <= _LIGHT_DAMPING and size <= _FAST * min(previous, 1.0)
+        damping = damping / 10 if full else max(damping, _LIGHT_DAMPING) * 10 / length**0.5
+        damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
+    return positions, "out_of_iterations", limit
+
+
+def _factorise(system: NormalEquations, point: _Point, damping: float) -> tuple[Factor, float]:
+    while True:
+        try:
+            return system.factor(point.hessians(damping)), damping
+        except np.linalg.LinAlgError:
+            if damping >= _MOST_DAMPING:
+                raise
+            damping *= 100

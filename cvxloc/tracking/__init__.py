@@ -1,0 +1,1 @@
+"""Window after window: memory, robust weights, noise learning and diagnosis."""
