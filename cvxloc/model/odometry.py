@@ -41,7 +41,7 @@ def depth_sigmas(depths: pd.DataFrame) -> Scalars:
 
 
 def _rates(table: pd.DataFrame, dimension: int) -> np.ndarray:
-    """Per row: east, north, up, speed, and flags whose integrals tell for how long each is known."""
+    """Per row: east, north, up, speed, and flags whose integrals tell how long each is known."""
     speed, pitch = column(table, "speed"), column(table, "pitch_deg")
     polar = np.isfinite(speed)
     velocity = speed[:, None] * from_compass(column(table, "heading_deg"), np.nan_to_num(pitch))

@@ -15,9 +15,9 @@ from cvxloc.model.terms import ANCHOR, LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.solution import Solution
 
 # A tolerance on the cost bounds the positions only through its square root, so ask for more than
-# the default first. The later sets serve where that much is out of numerical reach.
+# the default first. The second set serves where that much is out of numerical reach.
 _ATTEMPTS: dict[str, list[dict[str, float]]] = {
-    "CLARABEL": [{"tol_gap_abs": gap, "tol_gap_rel": gap} for gap in (1e-11, 1e-10, 1e-9, 1e-8)],
+    "CLARABEL": [{"tol_gap_abs": gap, "tol_gap_rel": gap} for gap in (1e-9, 1e-8)],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}, {}],
 }
 
