@@ -60,8 +60,8 @@ class IterativeEquations:
     as a rigid piece, which carries the anchors' pull across the whole fleet at once.
     """
 
-    def __init__(self, horizon: Horizon, terms: Terms, band: int) -> None:
-        nodes = horizon.node_count
+    def __init__(self, horizon: Horizon, terms: Terms, band: int, accuracy: float = 1e-3) -> None:
+        nodes, self.accuracy = horizon.node_count, accuracy
         self._terms, self._nodes, self._band = terms, nodes, band
         self._transposed = terms.incidence(nodes).T
         self._fine = _Assembler(terms.head, terms.tail, nodes)
@@ -122,13 +122,13 @@ class IterativeFactor:
     def _direct(self) -> Solve:
         return self._system.direct(self._blocks, self._matrix)
 
-    def solve(self, right: Vectors, accuracy: float = 1e-3) -> Vectors:
+    def solve(self, right: Vectors, accuracy: float | None = None) -> Vectors:
         if self._precondition is None:
             return self._direct(right)
         answer, residual = np.zeros(right.shape), right.copy()
         search = self._precondition(residual)
         size = np.vdot(residual, search)
-        goal = accuracy**2 * size
+        goal = (accuracy or self._system.accuracy) ** 2 * size
         for _ in range(_PATIENCE):
             if size <= goal:
                 return answer

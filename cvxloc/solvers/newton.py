@@ -8,11 +8,17 @@ from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, oute
 from cvxloc.model.errors import SolverError
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import NO_NODE, Terms
-from cvxloc.solvers.linear import Factor, NormalEquations, normal_equations
+from cvxloc.solvers.linear import (
+    LEAST_DAMPING,
+    MOST_DAMPING,
+    Factor,
+    NormalEquations,
+    factor_damped,
+    normal_equations,
+)
 from cvxloc.solvers.solution import Solution
 
-# The damping adds this share of 1/σ² to each term's Hessian, which is zero inside its ball.
-_LEAST_DAMPING, _LIGHT_DAMPING, _MOST_DAMPING = 1e-11, 1e-7, 1.0
+_LIGHT_DAMPING = 1e-7  # with more, a short step is no sign of convergence
 _FAST = 0.02  # while steps shrink by this much, the last factorisation still serves
 
 
@@ -89,12 +95,12 @@ def _descend(
     # δ is updated rather than recomputed, so that large coordinates cost no precision.
     point = _Point(terms, terms.differences(positions))
     rounding = 1e-14 * (abs(point.cost) + len(terms))
-    damping, size, fast = _LEAST_DAMPING, np.inf, False
+    damping, size, fast = LEAST_DAMPING, np.inf, False
     factor: Factor | None = None
     for iteration in range(1, limit + 1):
         gradient = system.gather(point.forces)
         if factor is None or not fast:
-            factor, damping = _factorise(system, point, damping)
+            factor, damping = factor_damped(system, point.hessians, damping)
         step = factor.solve(gradient)
         size, previous = np.abs(step).max(), size
         decrease = np.vdot(gradient, step)
@@ -112,15 +118,5 @@ def _descend(
         full = length == 1
         fast = full and damping <= _LIGHT_DAMPING and size <= _FAST * min(previous, 1.0)
         damping = damping / 10 if full else max(damping, _LIGHT_DAMPING) * 10 / length**0.5
-        damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
+        damping = min(max(damping, LEAST_DAMPING), MOST_DAMPING)
     return positions, "out_of_iterations", limit
-
-
-def _factorise(system: NormalEquations, point: _Point, damping: float) -> tuple[Factor, float]:
-    while True:
-        try:
-            return system.factor(point.hessians(damping)), damping
-        except np.linalg.LinAlgError:
-            if damping >= _MOST_DAMPING:
-                raise
-            damping *= 100

@@ -1,0 +1,90 @@
+"""Has a solver reached the reference's optimum?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvxloc.model.arrays import Mask, Vectors, diagonal, lengths
+from cvxloc.model.errors import InputError, require_positive
+from cvxloc.model.horizon import Horizon
+from cvxloc.solvers.linear import factor_damped, normal_equations
+from cvxloc.solvers.newton import reduced_hessians
+from cvxloc.solvers.solution import Solution, as_positions
+
+COST_TOLERANCE = 1e-6
+"""Per term, for an optimum that is not unique."""
+
+_TAUT = 1e-3  # standard deviations by which a term must be outside its ball to count as curved
+_WIDEST = 10.0  # metres; at this spread a millimetre costs 5e-9, about what the reference resolves
+_PROBES = 8
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A solution against the reference. It is true if it passed.
+
+    Attributes:
+        distance: of the worst node, in metres. Infinite if a position is not finite.
+        gap: the relaxed cost above the reference's; negative if the solution is the better one.
+        unique: the optimum determines every node.
+        passed: every determined node is within the tolerance and, unless all are determined, the
+            gap is at most 1e-6 per term.
+        determined_distance: of the worst node that the optimum determines.
+    """
+
+    distance: float
+    gap: float
+    unique: bool
+    passed: bool
+    determined_distance: float
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def compare(
+    solution: Solution | ArrayLike, reference: Solution, tolerance: float = 1e-3
+) -> Comparison:
+    """Judge a solution, or bare positions of shape (nodes, p), to `tolerance` metres."""
+    require_positive("tolerance", tolerance)
+    if not isinstance(reference, Solution) or not np.isfinite(reference.positions).all():
+        raise InputError("the reference must be a Solution with finite positions")
+    horizon = reference.horizon
+    given = solution.positions if isinstance(solution, Solution) else solution
+    positions = as_positions(horizon, given, "the solution")
+    determined = determined_nodes(horizon, reference.positions)
+    unique = bool(determined.all())
+    if not (np.abs(positions) < 1e100).all():  # NaN, or so large that its square would overflow
+        return Comparison(np.inf, np.inf, unique, False, np.inf)
+
+    distances = lengths(positions - reference.positions)
+    worst = float(distances.max(where=determined, initial=0.0))
+    gap = horizon.cost(positions) - reference.cost
+    passed = worst <= tolerance and (unique or gap <= COST_TOLERANCE * len(horizon.terms))
+    return Comparison(float(distances.max(initial=0.0)), gap, unique, bool(passed), worst)
+
+
+def determined_nodes(horizon: Horizon, optimum: Vectors) -> Mask:
+    """The nodes in which the reduced Hessian H at an optimum is clearly positive definite.
+
+    Those are the nodes with a small block of H⁻¹. Random forces of covariance H displace the nodes
+    with covariance H⁻¹, so a few solves measure every block at once, however large the window.
+    """
+    terms = horizon.terms
+    if not horizon.node_count:
+        return np.zeros(0, dtype=bool)
+    # A term on its ball's boundary is flat on one side, so it proves nothing.
+    beyond = lengths(terms.differences(optimum) + terms.shift) - terms.radius
+    taut = (terms.radius == 0) | (beyond * np.sqrt(terms.weight[:, 0]) > _TAUT)
+    hessians = reduced_hessians(terms, optimum) * taut[:, None, None]
+
+    system = normal_equations(horizon, terms, accuracy=1e-7)
+    factor, damping = factor_damped(system, lambda share: hessians + share * diagonal(terms.weight))
+    stiffness, axes = np.linalg.eigh(hessians + damping * diagonal(terms.weight))
+    roots = axes * np.sqrt(np.abs(stiffness))[:, None, :]
+    rng, variance = np.random.default_rng(0), np.zeros(horizon.node_count)
+    for _ in range(_PROBES):
+        forces = np.einsum("mij,mj->mi", roots, rng.standard_normal(stiffness.shape))
+        variance += lengths(factor.solve(system.gather(forces))) ** 2 / _PROBES
+    return variance <= _WIDEST**2

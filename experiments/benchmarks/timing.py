@@ -1,0 +1,64 @@
+"""Ratios of times, taken in turns so that a change in the machine's load hits both sides alike."""
+
+import gc
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+class Row(NamedTuple):
+    """One line of a benchmark: the median of its repeats, their range, and a target like ">= 10"."""
+
+    case: str
+    measure: str
+    value: float
+    low: float
+    high: float
+    target: str = ""
+
+
+def summarise(case: str, measure: str, samples: ArrayLike, target: str = "") -> Row:
+    low, value, high = np.quantile(np.asarray(samples, dtype=float), [0, 0.5, 1]).tolist()
+    return Row(case, measure, value, low, high, target)
+
+
+def table(rows: Iterable[Row]) -> pd.DataFrame:
+    """What a benchmark's `run` returns."""
+    return pd.DataFrame(list(rows), columns=list(Row._fields))
+
+
+def interleaved(
+    jobs: Sequence[Callable[[], object]],
+    repeats: int = 5,
+    clock: Callable[[], float] = time.process_time,
+) -> np.ndarray:
+    """Seconds of shape (jobs, repeats). The jobs take turns, in the reverse order every other time.
+
+    The clock counts this process's CPU time. Pass `time.perf_counter` for jobs that start others.
+    """
+    seconds = np.empty((len(jobs), repeats))
+    for repeat in range(repeats):
+        for index in range(len(jobs))[:: -1 if repeat % 2 else 1]:
+            gc.collect()  # so that no job pays for another's garbage
+            began = clock()
+            jobs[index]()
+            seconds[index, repeat] = clock() - began
+    return seconds
+
+
+def ratio(
+    case: str,
+    measure: str,
+    numerator: Callable[[], object],
+    denominator: Callable[[], object],
+    repeats: int = 5,
+    target: str = "",
+    clock: Callable[[], float] = time.process_time,
+) -> Row:
+    """The time of one job over that of another."""
+    above, below = interleaved([numerator, denominator], repeats, clock)
+    return summarise(case, measure, above / below, target)
