@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 
 class Row(NamedTuple):
-    """One line of a benchmark: the median of its repeats, their range, and a target like ">= 10"."""
+    """A line of a benchmark: the median of its repeats, their range, and a target like ">= 9"."""
 
     case: str
     measure: str
