@@ -13,11 +13,13 @@ class BandedFactor:
     """The Cholesky factor of a matrix given in LAPACK's lower band storage."""
 
     def __init__(self, band: np.ndarray) -> None:
-        self.lower, failed = dpbtrf(band, lower=1, overwrite_ab=1)
+        self.lower, failed = dpbtrf(band, lower=1, overwrite_ab=1) if band.size else (band, 0)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(self, right: Vectors) -> Vectors:
+        if not right.size:
+            return right
         return dpbtrs(self.lower, right.ravel(), lower=1)[0].reshape(right.shape)
 
 
@@ -57,7 +59,7 @@ class BandedEquations:
         values = self._signs * blocks.reshape(len(blocks), self._p**2)
         stored = self._size * (self._stride + 1)
         flat = np.bincount(self._entries, values.ravel(), stored)
-        return flat[:stored].reshape(self._size, -1).T
+        return flat[:stored].reshape(self._size, self._stride + 1).T
 
     def factor(self, blocks: Matrices) -> BandedFactor:
         return BandedFactor(self.assemble(blocks))

@@ -1,0 +1,66 @@
+"""Refinement: from the relaxed optimum down to the nearest optimum of the likelihood."""
+
+import numpy as np
+
+from cvxloc.model.arrays import Matrices, Vectors
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import MEMORY, Terms
+from cvxloc.solvers.banded import BandedEquations, BandedFactor
+from cvxloc.solvers.descent import Descent, descend
+from cvxloc.solvers.likelihood import Fit, Likelihood
+from cvxloc.solvers.linear import NormalEquations, normal_equations
+
+EXACT_UNKNOWNS = 256
+"""Unknowns of one instant up to which covariances are exact, and memory is joint."""
+
+_LARGEST_BAND = 2**25  # entries, of which an exact covariance needs two arrays
+
+
+def allows_exact(horizon: Horizon) -> bool:
+    across = (len(horizon.agents) + 1) * horizon.dimension
+    entries = across * horizon.node_count * horizon.dimension
+    return len(horizon.agents) * horizon.dimension <= EXACT_UNKNOWNS and entries <= _LARGEST_BAND
+
+
+class JointEquations(BandedEquations):
+    """Banded equations with room for any two nodes of one instant, and so for a joint prior."""
+
+    def __init__(self, horizon: Horizon, model: Likelihood) -> None:
+        terms, p = model.terms, horizon.dimension
+        super().__init__(terms, horizon.node_count, len(horizon.agents))
+        self._prior = None
+        if model.prior is not None:
+            unknowns = (terms.head[terms.kind == MEMORY, None] * p + np.arange(p)).ravel()
+            row, column = np.nonzero(unknowns[:, None] >= unknowns)
+            self._prior = (
+                (unknowns[row] - unknowns[column], unknowns[column]),
+                model.prior[row, column],
+            )
+
+    def factor(self, blocks: Matrices) -> BandedFactor:
+        band = self.assemble(blocks)
+        if self._prior is not None:
+            band[self._prior[0]] += self._prior[1]
+        return BandedFactor(band)
+
+
+class Refiner:
+    """Gauss-Newton on one window, with its bearings that lack a range. No step raises the cost.
+
+    `prior` is the joint information matrix of the memory terms, if they have one.
+    """
+
+    def __init__(self, horizon: Horizon, robust: bool, prior: np.ndarray | None = None) -> None:
+        terms = horizon.terms
+        if len(horizon.bearings):
+            terms = Terms.join([terms, horizon.bearings])
+        self.model = Likelihood(terms, robust, prior)
+        self.system: NormalEquations = (
+            normal_equations(horizon, terms)
+            if prior is None
+            else JointEquations(horizon, self.model)
+        )
+
+    def __call__(self, start: Vectors, tolerance: float = 1e-5, limit: int = 60) -> Descent[Fit]:
+        model = self.model
+        return descend(model, model.terms, self.system, start, tolerance, limit, reuse=0.3)

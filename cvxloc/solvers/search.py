@@ -1,0 +1,152 @@
+"""Refinement from several starts, for agents that ranges alone must place.
+
+Ranges cannot tell a position from its mirror image in a line or plane of anchors, and outside the
+anchors' hull the relaxed optimum may lie in the wrong basin.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.model.anchoring import components, find_anchoring
+from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors, lengths, outer, row_sums
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
+from cvxloc.solvers.refine import Refiner
+
+_TIE = 5.0  # costs this close fit about equally: a likelihood ratio of 150
+_DISTINCT = 3.0  # range σ between two answers that count as different
+_MOST_FLIPS = 12
+
+
+class Search(NamedTuple):
+    """The best positions; and per node, the way to another answer that fits as well, or zero."""
+
+    positions: Vectors
+    rivals: Vectors
+
+
+def _on_cells(horizon: Horizon, terms: Terms) -> tuple[Terms, Indices]:
+    cells = horizon.node_instant * len(horizon.agents) + horizon.node_agent
+    return terms.between(cells[terms.head], np.append(cells, NO_NODE)[terms.tail]), cells
+
+
+def _labels(horizon: Horizon, terms: Terms) -> Indices:
+    """Each node's connected component under these terms, numbered from zero."""
+    terms, cells = _on_cells(horizon, terms)
+    labels = components(terms, len(horizon.times), len(horizon.agents))[cells]
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def unpinned(horizon: Horizon, trusted: Mask | None = None) -> Mask:
+    """The nodes that no chain of directions ties to an anchor, a fix or `trusted` agents' memory."""
+    terms = horizon.terms
+    pins = (terms.concentration > 0) | (terms.radius == 0)
+    if pins.all():
+        return np.zeros(horizon.node_count, dtype=bool)
+    believed = False if trusted is None else trusted[horizon.node_agent[terms.head]]
+    terms, cells = _on_cells(horizon, terms[pins & ((terms.kind != MEMORY) | believed)])
+    return ~find_anchoring(terms, len(horizon.times), len(horizon.agents)).held[cells]
+
+
+def _group_means(values: np.ndarray, group: Indices, count: int) -> np.ndarray:
+    flat = values.reshape(len(values), np.prod(values.shape[1:], dtype=int))
+    sums = np.column_stack([np.bincount(group, column, count) for column in flat.T])
+    sizes = np.maximum(np.bincount(group, minlength=count), 1)
+    return (sums / sizes[:, None]).reshape(count, *values.shape[1:])
+
+
+class _Geometry:
+    """Velocities fix the shape of each unbroken piece of track, so a start only moves pieces."""
+
+    def __init__(self, horizon: Horizon, doubtful: Mask) -> None:
+        terms = horizon.terms
+        self._doubtful = doubtful
+        self._piece = _labels(horizon, terms[terms.kind == MOTION])
+        self._count = int(self._piece.max()) + 1
+        self.ranges = ranges = terms[(terms.kind <= ANCHOR) & (terms.radius > 0)]
+        ends = np.concatenate([ranges.head, ranges.tail])
+        moves = np.append(doubtful, False)
+        self._rows, self._node = moves[ends], ends[moves[ends]]
+        self._outside = ~moves[np.concatenate([ranges.tail, ranges.head])][self._rows]
+
+    def _beacons(self, positions: Vectors) -> tuple[Vectors, Vectors]:
+        """Each piece's centre, and the far ends of its ranges as seen from there."""
+        centres = _group_means(positions, self._piece, self._count)
+        differences = self.ranges.differences(positions)
+        sight = np.concatenate([-differences, differences])[self._rows]
+        return centres, centres[self._piece[self._node]] + sight
+
+    @staticmethod
+    def _planes(points: Vectors, group: Indices, count: int) -> tuple[Vectors, np.ndarray]:
+        """Each group's mean and its principal axes, as columns with the flattest first."""
+        means = _group_means(points, group, count)
+        return means, np.linalg.eigh(_group_means(outer(points - means[group]), group, count))[1]
+
+    def _outer_plane(self, beacons: Vectors) -> tuple[Vectors, np.ndarray]:
+        outside = beacons[self._outside]
+        return self._planes(outside, np.zeros(len(outside), dtype=int), 1)
+
+    def shifts(self, positions: Vectors) -> Iterator[Vectors]:
+        """All doubtful nodes moved by a typical range, both ways along each axis of the anchors."""
+        reach = np.tile(self.ranges.radius, 2)[self._rows].mean()
+        for axis in self._outer_plane(self._beacons(positions)[1])[1][0].T:
+            for sign in (1, -1):
+                yield positions + sign * reach * self._doubtful[:, None] * axis
+
+    def mirrors(self, positions: Vectors) -> tuple[Vectors, Vectors]:
+        """Moves that reflect each piece: in the plane of the anchors, and in that of all it sees."""
+        centres, beacons = self._beacons(positions)
+
+        def reflect(means: Vectors, axes: np.ndarray) -> Vectors:
+            height = row_sums((centres - means) * axes[:, :, 0])
+            return (-2 * height[:, None] * axes[:, :, 0])[self._piece] * self._doubtful[:, None]
+
+        own = self._planes(beacons, self._piece[self._node], self._count)
+        return reflect(*self._outer_plane(beacons)), reflect(*own)
+
+    @property
+    def has_ranges(self) -> bool:
+        return bool(self._rows.any())
+
+
+def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: bool) -> Search:
+    """Refine from `starts` and from others made of the last, and keep each component's best."""
+    geometry, refiner = _Geometry(horizon, doubtful), Refiner(horizon, robust)
+    if not geometry.has_ranges:
+        return Search(refiner(starts[-1]).positions, np.zeros(starts[-1].shape))
+    component = _labels(horizon, refiner.model.terms)
+    of_term, nodes = component[refiner.model.terms.head], np.arange(horizon.node_count)
+    answers: list[Vectors] = []
+    costs: list[Scalars] = []
+
+    def attempt(start: Vectors) -> None:
+        found = refiner(start, tolerance=1e-4)
+        answers.append(found.positions)
+        costs.append(np.bincount(of_term, found.point.costs))
+
+    def best() -> Vectors:
+        # Among equal fits the earliest wins, so that a track stays on one side of a mirror.
+        winner = np.argmax(np.array(costs) <= np.min(costs, axis=0) + 1.0, axis=0)
+        return np.array(answers)[winner[component], nodes]
+
+    for start in (*starts, *geometry.shifts(starts[-1])):
+        attempt(start)
+    attempt(best() + geometry.mirrors(best())[0])
+    if len(agents := np.unique(horizon.node_agent[doubtful])) > 1 or len(costs[0]) > 1:
+        base = best()
+        flips = geometry.mirrors(base)[1]
+        strain = refiner.model.at(base + flips).costs - refiner.model.at(base).costs
+        strains = np.bincount(horizon.node_agent[refiner.model.terms.head], strain)
+        order = np.argsort(np.pad(strains, (0, len(horizon.agents)))[agents], kind="stable")
+        for agent in agents[order][:_MOST_FLIPS]:
+            attempt(base + flips * (horizon.node_agent == agent)[:, None])
+
+    positions, lowest, sizes = best(), np.min(costs, axis=0), np.bincount(of_term)
+    # Noise alone parts two equal fits by more as terms are added, or if it is understated.
+    margin = (_TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / sizes, 1.0)
+    ways = (np.array(answers) - positions) * (costs <= lowest + margin)[:, component, None]
+    rivals = ways[lengths(ways).argmax(axis=0), nodes]
+    sigma = np.median(geometry.ranges.weight[:, 0]) ** -0.5
+    return Search(positions, rivals * (doubtful & (lengths(rivals) > _DISTINCT * sigma))[:, None])
