@@ -1,0 +1,2 @@
+def diagnose(m, t, tracks, s):
+    return tracks

@@ -1,0 +1,64 @@
+"""A whole mission in, its tracks out."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from cvxloc.model.mission import Mission
+from cvxloc.model.noise import Noise
+from cvxloc.model.timeline import Timeline
+from cvxloc.model.tracks import Tracks
+from cvxloc.tracking.diagnosis import diagnose
+from cvxloc.tracking.record import Record
+from cvxloc.tracking.settings import Settings
+from cvxloc.tracking.tracker import Tracker
+
+Progress = Callable[[Iterable[int]], Iterable[int]]
+"""Wraps a loop to show how far it is, as `tqdm` does."""
+
+
+def localize(
+    mission: Mission,
+    *,
+    step: float | None = None,
+    noise: Noise | None = None,
+    progress: Progress = iter,
+    **settings: Any,
+) -> Tracks:
+    """Estimate every agent's track, with no initial guess.
+
+    `step` and `noise` override the mission's own. The other keywords are `window`, `solver`,
+    `plain`, `memory`, `robust`, `refine`, `tune`, `tuner`, `initial_noise`, `rounds`, `loss`,
+    `solver_options` and `model`, as described in `cvxloc.tracking.settings.Settings`.
+    """
+    tracker = Tracker(Settings(**settings))
+    began = time.perf_counter()
+    timeline = open_timeline(mission, step, noise, tracker.settings)
+    return conclude(mission, timeline, track(tracker, timeline, progress), tracker.settings, began)
+
+
+def open_timeline(
+    mission: Mission, step: float | None, noise: Noise | None, settings: Settings
+) -> Timeline:
+    settings.initial_noise.require_known({*mission.agents, *mission.anchor_names})
+    return mission.timeline(step, noise)
+
+
+def track(tracker: Tracker, timeline: Timeline, progress: Progress = iter) -> Record:
+    """Run through a timeline."""
+    window = tracker.settings.window
+    record = Record(timeline, timeline.steps if window == "all" else window)
+    for last in progress(range(1 if window == "all" else timeline.steps)):
+        step = tracker.smooth(timeline) if window == "all" else tracker.advance(timeline, last)
+        record.add(step, tracker.tuner, tracker.learns)
+    return record
+
+
+def conclude(
+    mission: Mission, timeline: Timeline, record: Record, settings: Settings, began: float
+) -> Tracks:
+    """Turn a record into tracks, and diagnose them. `began` is on the performance counter."""
+    tracks = record.tracks(mission, settings.describe() | {"step": timeline.grid.step})
+    tracks = diagnose(mission, timeline, tracks, settings)
+    return replace(tracks, seconds=time.perf_counter() - began)

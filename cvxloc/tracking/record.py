@@ -1,0 +1,106 @@
+"""What is kept of each window, and how that becomes `Tracks`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.model.arrays import Indices, Scalars, Vectors
+from cvxloc.model.channels import LEVEL_NAMES
+from cvxloc.model.mission import Mission
+from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.model.timeline import Timeline
+from cvxloc.model.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
+from cvxloc.tracking.residuals import Residuals
+from cvxloc.tracking.tracker import Step
+from cvxloc.tracking.tuner import Tuner, pooled_levels
+
+_NOISE_SAMPLES = 1_000_000  # rows of the history per link, beyond which it is thinned
+
+
+def named_levels(pooled: Vectors, timeline: Timeline) -> dict[str, float]:
+    """Pooled levels by name. A sensor that nobody has keeps its stated level, or the paper's."""
+    names = [name for pair in LEVEL_NAMES for name in pair]
+    unused = [timeline.noise.lookup(name, "*", "*") for name in names]
+    choices = zip(names, pooled.ravel().tolist(), unused, strict=True)
+    return {n: next(v for v in (*values, PAPER_LEVELS[n]) if v == v) for n, *values in choices}
+
+
+class Record:
+    """Collects the steps of one timeline. `window` is their length in instants."""
+
+    def __init__(self, timeline: Timeline, window: int) -> None:
+        steps, agents, p = timeline.steps, len(timeline.agents), timeline.dimension
+        self._timeline, self._lag = timeline, window // 2
+        self.positions = np.full((steps, agents, p), np.nan)
+        self.covariances = np.full((steps, agents, p, p), np.nan)
+        self.status: Indices = np.full((steps, agents), UNANCHORED, dtype=np.int8)
+        self.residuals = Residuals()
+        self.effort: list[tuple[int, float, int, int, int, int, bool]] = []
+        self.traffic = np.zeros((2, agents), dtype=np.int64)
+        self.noise: list[tuple[int, Vectors, Vectors]] = []
+        self._judged = 0
+        self._every = 1 + steps * len(timeline.channels.names) // _NOISE_SAMPLES
+
+    def add(self, step: Step, tuner: Tuner, learning: bool) -> None:
+        horizon, last = step.horizon, step.first + len(step.horizon.times) - 1
+        cells = horizon.node_instant[step.nodes] + step.first, horizon.node_agent[step.nodes]
+        self.positions[cells] = step.positions[step.nodes]
+        self.covariances[cells], self.status[cells] = step.covariances, step.status
+
+        # A row is judged in the middle of a window, with evidence from both sides.
+        ended = last == self._timeline.steps - 1
+        due = last + 1 if ended else max(last + 1 - self._lag, 0)
+        self.residuals.add(step, range(self._judged - step.first, due - step.first))
+        self._judged = due
+
+        sent = np.zeros(self.traffic.shape, dtype=np.int64)
+        for solution in step.solutions:
+            if solution.messages_sent is not None:
+                sent += np.array([solution.messages_sent, solution.bytes_sent])
+        self.traffic += sent
+        iterations = sum([solution.iterations for solution in step.solutions])
+        rounds = sum([solution.rounds for solution in step.solutions])
+        messages, size = sent.sum(axis=1).tolist()
+        converged = step.solutions[-1].converged
+        self.effort.append((last, step.seconds, iterations, rounds, messages, size, converged))
+        if ended or (learning and last % self._every == 0):
+            self.noise.append((last, tuner.channel_levels(), tuner.channel_counts()))
+
+    def tracks(self, mission: Mission, settings: dict[str, Any]) -> Tracks:
+        timeline = self._timeline
+        times: Scalars = timeline.grid.times(0, timeline.steps - 1)
+        effort = pd.DataFrame(self.effort, columns=list(EFFORT_COLUMNS))
+        effort["time"] = times[effort["time"].to_numpy()]
+
+        channels, noted = timeline.channels, times[[instant for instant, _, _ in self.noise]]
+        is_motion = channels.is_motion
+        pools = [pooled_levels(levels, is_motion, counts) for _, levels, counts in self.noise]
+        history = pd.DataFrame([named_levels(pooled, timeline) for pooled in pools])
+        levels = np.concatenate([levels for _, levels, _ in self.noise])
+        names = np.tile(np.array(channels.names, dtype=object).reshape(-1, 2), (len(noted), 1))
+        link_noise = {
+            "time": np.repeat(noted, len(channels.names)),
+            "agent": names[:, 0],
+            "target": names[:, 1],
+            "sigma": levels[:, 0],
+            "sigma_deg": levels[:, 1],
+        }
+        traffic = pd.DataFrame(
+            {"agent": timeline.agents, "messages": self.traffic[0], "bytes": self.traffic[1]}
+        )
+        return Tracks(
+            times=times,
+            agents=timeline.agents,
+            positions=self.positions,
+            covariances=self.covariances,
+            status=self.status,
+            residuals=self.residuals.to_frame(mission, timeline, settings["robust"]),
+            noise=named_levels(pools[-1], timeline),
+            noise_history=history.assign(time=noted)[["time", *history.columns]],
+            link_noise=pd.DataFrame(link_noise),
+            effort=effort,
+            traffic=traffic if self.traffic.any() else traffic[:0],
+            settings=settings,
+            georeference=mission.georeference,
+        )

@@ -1,0 +1,55 @@
+"""Refinement of a tracked window: when one start is enough, and what memory adds to it."""
+
+import numpy as np
+
+from cvxloc.model.arrays import Mask, Vectors
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import ANCHOR
+from cvxloc.solvers.likelihood import REJECTED, Fit
+from cvxloc.solvers.refine import Refiner
+from cvxloc.solvers.search import search, unpinned
+from cvxloc.tracking.memory import Recollection
+from cvxloc.tracking.robust import memory_weights
+
+_SHARP = 0.1  # a memory tells mirror images apart if its σ is below this share of a range
+_POOR_FIT = 0.3  # the share of rejected sightings at which an agent's memory is in doubt
+
+
+def _trusted(horizon: Horizon, memory: Recollection | None, fit: Fit) -> Mask:
+    """The agents whose memory already says which basin of the likelihood they are in."""
+    terms, agents = fit.model.terms, len(horizon.agents)
+    trusted, sighted = np.zeros(agents, dtype=bool), terms.kind <= ANCHOR
+    if memory is None or not sighted.any():
+        return ~trusted if memory is not None else trusted
+    sharp = memory.terms.weight.min(axis=1) * (_SHARP * terms.radius[sighted].mean()) ** 2 > 1
+    trusted[memory.terms.head] = sharp & ~memory.ambiguous
+    agent, rejected = horizon.node_agent[terms.head[sighted]], fit.squares[0, sighted] > REJECTED**2
+    return trusted & (np.bincount(agent, rejected - _POOR_FIT, agents) <= 0)
+
+
+def refine_window(
+    horizon: Horizon,
+    relaxed: Vectors,
+    predicted: Vectors | None,
+    memory: Recollection | None,
+    robust: bool,
+) -> tuple[Vectors, Fit, Vectors]:
+    """The refined positions, their fit, and the way from each to a rival answer, or zero."""
+
+    def refine(start: Vectors) -> tuple[Vectors, Fit]:
+        prior = None
+        if memory is not None:
+            weights = memory_weights(horizon, start) if robust else np.ones(len(memory.terms))
+            prior = memory.information(weights)
+        found = Refiner(horizon, robust, prior)(start)
+        return found.positions, found.point
+
+    positions, fit = refine(relaxed)
+    if not unpinned(horizon).any():
+        return positions, fit, np.zeros(positions.shape)
+    doubtful = unpinned(horizon, _trusted(horizon, memory, fit))
+    if not doubtful.any():
+        return positions, fit, np.zeros(positions.shape)
+    starts = [] if predicted is None else [np.where(np.isnan(predicted), positions, predicted)]
+    found = search(horizon, [*starts, positions, relaxed], doubtful, robust)
+    return *refine(found.positions), found.rivals

@@ -1,0 +1,108 @@
+"""How a mission is tracked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from cvxloc.model.arrays import Vectors
+from cvxloc.model.errors import InputError, listing
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.mission import Window, require_window
+from cvxloc.model.noise import Noise
+from cvxloc.solvers.registry import DISTRIBUTED, make_solver
+from cvxloc.solvers.solution import Solution, Solver
+
+if TYPE_CHECKING:
+    from cvxloc.solvers.conic import ConicModel
+
+TUNERS = ("unbiased", "paper")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `localize` and `Localizer`.
+
+    Attributes:
+        window: instants per window, or "all" to smooth the whole log.
+        solver: "newton", "conic", "fista" or "accelerated".
+        plain: switch off the next four, which leaves the paper's relaxation.
+        memory: carry what earlier instants knew into each window.
+        robust: weigh down the rows that do not fit.
+        refine: descend on the likelihood from the relaxed optimum. It is central and knows only
+            our model, so it is off with a distributed solver and with `model`.
+        tune: learn the noise levels that are not stated.
+        tuner: "unbiased" or "paper"; by default the latter only with a distributed solver.
+        initial_noise: where learning starts. These levels are learnt even if the log states them.
+        rounds, loss: a distributed solver's budget per step, and its share of lost messages.
+        solver_options: further keywords for the solver.
+        model: a function that changes each window's `ConicModel` in place before it is solved.
+    """
+
+    window: Window = 10
+    solver: str | None = None
+    plain: bool = False
+    memory: bool = True
+    robust: bool = True
+    refine: bool = True
+    tune: bool = True
+    tuner: str | None = None
+    initial_noise: Noise = field(default_factory=Noise)
+    rounds: int | None = None
+    loss: float = 0.0
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    model: "Callable[[ConicModel], object] | None" = None
+
+    def __post_init__(self) -> None:
+        solver = self.solver or ("newton" if self.model is None else "conic")
+        distributed = solver in DISTRIBUTED
+        resolved = {
+            "solver": solver,
+            "memory": self.memory and not self.plain and self.window != "all",
+            "robust": self.robust and not self.plain,
+            "refine": self.refine and not (self.plain or distributed or self.model),
+            "tune": self.tune and not self.plain,
+            "tuner": self.tuner or ("paper" if distributed else "unbiased"),
+        }
+        for name, value in resolved.items():
+            object.__setattr__(self, name, value)
+
+        require_window(self.window)
+        if self.tuner not in TUNERS:
+            raise InputError(f"there is no tuner {self.tuner!r}; choose from {listing(TUNERS)}")
+        if distributed and self.tune and self.tuner == "unbiased":
+            raise InputError(f"the unbiased tuner is central; with {solver} use the tuner paper")
+        if self.rounds is not None and not distributed:
+            raise InputError(f"rounds is for the solvers fista and accelerated, not for {solver}")
+        if self.loss and solver != "accelerated":
+            raise InputError(f"loss is for the solver accelerated, not for {solver}")
+        if self.model is not None and solver != "conic":
+            raise InputError(f"a changed model needs the solver conic, not {solver}")
+
+    @property
+    def distributed(self) -> bool:
+        return self.solver in DISTRIBUTED
+
+    def make_solver(self, **more: Any) -> Solver:
+        options = {**self.solver_options, **more}
+        if self.distributed:
+            options = {"rounds": self.rounds, "loss": self.loss} | options
+        solver, change = make_solver(str(self.solver), **options), self.model
+        if change is None:
+            return solver
+
+        def solve_changed(horizon: Horizon, start: Vectors | None = None) -> Solution:
+            from cvxloc.solvers.conic import ConicModel
+
+            if not horizon.node_count:
+                return solver(horizon)
+            model = ConicModel(horizon)
+            change(model)
+            return model.solve(**options)
+
+        return solve_changed
+
+    def describe(self) -> dict[str, Any]:
+        """What is in effect, as JSON values."""
+        names = ("solver", "window", "memory", "robust", "refine", "tune", "rounds", "loss")
+        described = {name: getattr(self, name) for name in names}
+        return described | {"tuner": self.tuner if self.tune else None}

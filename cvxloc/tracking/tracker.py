@@ -1,0 +1,192 @@
+"""One window after another: the pipeline that `localize` and `Localizer` share."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvxloc.model.arrays import Indices, Matrices, Vectors, outer
+from cvxloc.model.errors import SolverError
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import Terms
+from cvxloc.model.timeline import Timeline
+from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK
+from cvxloc.solvers.covariance import Covariance, OwnCovariance
+from cvxloc.solvers.likelihood import Fit, Likelihood
+from cvxloc.solvers.refine import allows_exact
+from cvxloc.solvers.solution import Solution, Solver
+from cvxloc.tracking.memory import Recollection, Snapshot, recall, take_snapshot
+from cvxloc.tracking.paper_tuner import PaperTuner
+from cvxloc.tracking.peers import Peers
+from cvxloc.tracking.prediction import Outlook, Prediction, predict
+from cvxloc.tracking.refinement import refine_window
+from cvxloc.tracking.robust import lost_agents, predicted_weights, relax_robustly
+from cvxloc.tracking.settings import Settings
+from cvxloc.tracking.tuner import Evidence, Tuner
+from cvxloc.tracking.unbiased_tuner import UnbiasedTuner
+from cvxloc.tracking.uncertainty import local_covariances, mean_variances
+
+_MOST_SMOOTHING_PASSES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A solved window.
+
+    Attributes:
+        first: the number of its oldest instant.
+        nodes: those that it estimates for good; `covariances` and `status` are theirs.
+        solutions: every solve of the relaxation that it took.
+    """
+
+    first: int
+    horizon: Horizon
+    positions: Vectors
+    fit: Fit
+    nodes: Indices
+    covariances: Matrices
+    status: Indices
+    solutions: list[Solution]
+    seconds: float
+
+
+class Tracker:
+    """Holds what one window hands to the next, which does not grow with time."""
+
+    def __init__(
+        self, settings: Settings, solver: Solver | None = None, peers: Peers | None = None
+    ) -> None:
+        self.settings, self._peers = settings, peers or Peers()
+        self._solver = solver or settings.make_solver()
+        self._snapshots: dict[int, Snapshot] = {}
+        self._outlook: Outlook | None = None
+        self.tuner: Tuner = (PaperTuner if settings.tuner == "paper" else UnbiasedTuner)(
+            settings.initial_noise
+        )
+
+    def advance(self, timeline: Timeline, last: int) -> Step:
+        """Estimate instant `last` from the window that ends there. Call it for each in turn."""
+        began, window = time.perf_counter(), int(self.settings.window)
+        first = max(last - window + 1, 0)
+        terms, lead_in = (self._weigh(timeline, part) for part in timeline.cut(first, last))
+        memory = recall(self._snapshots.pop(first - 1, None), lead_in)
+        if memory is not None:
+            terms = Terms.join([terms, memory.terms])
+        horizon = timeline.assemble(terms, first, last, self._peers.spread)
+
+        newest = last - first
+        # Noise is learnt at the middle instant, where the fit has evidence from both sides.
+        middle = newest - window // 2
+        prediction = predict(horizon, self._outlook, self._peers)
+        step, covariance, snapshot = self._estimate(
+            first, horizon, memory, prediction, range(newest, newest + 1), middle
+        )
+        if self.learns:
+            middles = range(middle, middle + 1)
+            self.tuner.learn(Evidence(horizon, step.positions, step.fit, covariance, middles))
+        if self.settings.memory:
+            self._snapshots[last] = snapshot
+        self._outlook = self._look_ahead(step, snapshot)
+        return replace(step, seconds=time.perf_counter() - began)
+
+    def smooth(self, timeline: Timeline) -> Step:
+        """Estimate every instant from the whole log."""
+        began, last = time.perf_counter(), timeline.steps - 1
+        terms, everything = timeline.cut(0, last, hindsight=True)[0], range(last + 1)
+        prediction, solutions = None, []
+        for left in reversed(range(_MOST_SMOOTHING_PASSES)):
+            horizon = timeline.assemble(self._weigh(timeline, terms), 0, last, self._peers.spread)
+            step, covariance, _ = self._estimate(0, horizon, None, prediction, everything, 0)
+            solutions += step.solutions
+            evidence = Evidence(horizon, step.positions, step.fit, covariance, everything)
+            if not self._peers.any(bool(left) and self.learns and self.tuner.relearn(evidence)):
+                break
+            variance = mean_variances(step.covariances)
+            prediction = Prediction(step.positions, variance, np.zeros(len(variance), dtype=bool))
+        return replace(step, solutions=solutions, seconds=time.perf_counter() - began)
+
+    @property
+    def learns(self) -> bool:
+        return self.settings.tune and bool(self.tuner.free.any())
+
+    def _weigh(self, timeline: Timeline, terms: Terms) -> Terms:
+        self.tuner.follow(timeline)
+        if self.learns or self.settings.initial_noise.stated():
+            return timeline.reweighted(terms, self.tuner.channel_levels())
+        return terms
+
+    def _estimate(
+        self,
+        first: int,
+        horizon: Horizon,
+        memory: Recollection | None,
+        prediction: Prediction | None,
+        instants: range,
+        middle: int,
+    ) -> tuple[Step, Covariance, Snapshot]:
+        settings = self.settings
+        solutions, fit = self._relax(horizon, prediction)
+        positions = solutions[-1].positions
+        rivals = np.zeros(positions.shape)
+        if settings.refine and horizon.node_count:
+            guess = None if prediction is None else prediction.positions
+            positions, fit, rivals = refine_window(
+                horizon, positions, guess, memory, settings.robust
+            )
+
+        nodes = np.arange(horizon.node_instant.searchsorted(instants.start), horizon.node_count)
+        try:
+            covariance, covariances, joint = self._uncertainty(horizon, fit, nodes, middle)
+        except np.linalg.LinAlgError:
+            raise SolverError(
+                f"{horizon!r} has no covariance: its noise levels are too far apart"
+            ) from None
+        agents = horizon.node_agent[nodes]
+        snapshot = take_snapshot(agents, positions[nodes], covariances, rivals[nodes], joint)
+        status = np.where(horizon.coasting[nodes], COASTING, OK)
+        if snapshot.ambiguous.any():
+            status[snapshot.ambiguous] = AMBIGUOUS
+            covariances = covariances + outer(rivals[nodes]) / 2  # either is as likely
+        step = Step(first, horizon, positions, fit, nodes, covariances, status, solutions, 0.0)
+        return step, covariance, snapshot
+
+    def _relax(self, horizon: Horizon, prediction: Prediction | None) -> tuple[list[Solution], Fit]:
+        start = None if prediction is None else prediction.positions
+        model = Likelihood(horizon.terms, self.settings.robust)
+        if not self.settings.robust:
+            solution = self._solver(horizon, start)
+            return [solution], model.at(solution.positions)
+        weights = np.ones(len(horizon.terms))
+        if prediction is not None:
+            weights = predicted_weights(model, *prediction)
+        once = self.settings.rounds is not None
+        return relax_robustly(horizon, model, self._solver, start, weights, self._peers, once)
+
+    def _uncertainty(
+        self, horizon: Horizon, fit: Fit, nodes: Indices, middle: int
+    ) -> tuple[Covariance, Matrices, np.ndarray | None]:
+        settings = self.settings
+        # Memory that is not joint hides correlations, which the local rule allows for. It also
+        # makes every solver give the same estimates.
+        central = settings.refine or not (settings.memory or settings.distributed)
+        if central and allows_exact(horizon) and horizon.node_count:
+            needed = (
+                middle - 1 if self.learns or settings.window == "all" else len(horizon.times) - 1
+            )
+            exact = Covariance.exact(horizon, fit, int(horizon.node_instant.searchsorted(needed)))
+            return (
+                exact,
+                exact.between(nodes, nodes),
+                exact.joint(nodes) if settings.memory else None,
+            )
+        own, before = OwnCovariance(horizon, fit), np.full(len(horizon.agents), np.nan)
+        if self._outlook is not None:
+            before[: len(self._outlook.variance)] = self._outlook.variance
+        return own, local_covariances(horizon, own, nodes, self._peers.share(before)), None
+
+    def _look_ahead(self, step: Step, snapshot: Snapshot) -> Outlook:
+        horizon = step.horizon
+        variance = np.full(len(horizon.agents), np.nan)
+        variance[snapshot.agents] = mean_variances(snapshot.covariances)
+        lost = lost_agents(horizon, step.fit) if self.settings.robust else np.isnan(variance)
+        return Outlook(horizon.to_grid(step.positions).swapaxes(0, 1), variance, lost)

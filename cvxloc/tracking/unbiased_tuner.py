@@ -1,0 +1,106 @@
+"""Noise levels without the bias of fitting: σ² = Σ residual² / Σ (1 − leverage)."""
+
+import numpy as np
+
+from cvxloc.model.arrays import Mask, Vectors
+from cvxloc.model.noise import Noise
+from cvxloc.tracking.tuner import FLOORS, Evidence, Tuner
+
+_GATE = 3.5  # σ; cutting a Gaussian's tails here lowers its σ by only 0.3%
+_PRIOR = 3.0  # degrees of freedom that the initial level counts for
+_FADING = 1.0  # a sample's weight grows as this power of the evidence before it
+_SPAN = 1000  # steps after which a sample has faded in any case
+_BORROWED = 5.0, 200.0  # least and most degrees of freedom that a channel takes from its pool
+_SETTLED = 0.02
+
+
+class UnbiasedTuner(Tuner):
+    """Learns a level for each pool, such as all ranges, and shrinks each channel's towards it.
+
+    A term's leverage is the variance of its fitted value over σ²: the share of its noise that the
+    fit absorbs, and its residual therefore lacks.
+    """
+
+    def __init__(self, initial: Noise) -> None:
+        super().__init__(initial)
+        self._start = np.zeros((0, 2))
+        # Per pool, as (sightings or motion, length or angle).
+        self._prior = np.full((2, 2), _PRIOR)
+        self._evidence = np.full((2, 2), _PRIOR)
+        self._pools = np.full((2, 2), np.nan)
+
+    def _welcome(self, new: Mask) -> None:
+        self._start = np.vstack([self._start, self.levels[new]])
+        pools = self._pools[self.is_motion.astype(int)]
+        self.levels = np.where(new[:, None] & self.free & np.isfinite(pools), pools, self.levels)
+
+    def _measure(self, evidence: Evidence) -> np.ndarray:
+        """Per channel and level: the sum of variance samples, and their degrees of freedom."""
+        fit, model = evidence.fit, evidence.fit.model
+        rows, slots, unstated = self._rows(evidence, evidence.instants)
+        terms, axis, levels = model.terms, fit.axis[rows], self.levels[slots]
+        spread = evidence.covariance.of_differences(terms.head[rows], terms.tail[rows])
+        along = np.einsum("mi,mij,mj->m", axis, spread, axis)
+        across = np.einsum("mii->m", spread) - along
+        p, moves, squares = terms.dimension, self.is_motion[slots], fit.squares[:, rows].T
+        leverage = np.column_stack(
+            [fit.stiffness[0][rows] * along, fit.stiffness[1][rows, 0] * across]
+        )
+        freedom = np.array([1.0, p - 1.0])
+        redundancy = np.maximum(freedom - leverage, 1e-6)
+
+        # The share of each term's variance that is the level's doing, and not slack or a floor.
+        step, radius = self.timeline.grid.step, terms.radius[rows]
+        length = levels[:, 0] * np.where(moves, step, 1.0)
+        swing = np.radians(levels[:, 1]) * np.where(moves, radius, 1.0)
+        angle_weight = model.weight_across[rows, 0] * (terms.concentration[rows] > 0)
+        share = np.column_stack([length**2 * model.weight_along[rows], swing**2 * angle_weight])
+        share *= unstated & self.free[slots]
+
+        # With half of a pool beyond the gate, the level is wrong rather than the rows.
+        limit = (_GATE**2 - 1 + freedom) * redundancy / freedom
+        wild = (squares > limit) & (share > 0)
+        for pool in (moves, ~moves):
+            wild[pool] &= 2 * wild[pool].sum(axis=0) <= (share[pool] > 0).sum(axis=0)
+        share *= ~wild
+        # Where the fit absorbs most of the noise, residuals answer only half of a change in it.
+        response = (1 + redundancy / freedom) / 2
+        counts = share**2 * response * redundancy
+        excess = share * (np.minimum(squares, limit) - redundancy)
+        return self._totals(slots, np.array([levels**2 * (counts + excess), counts]))
+
+    def learn(self, evidence: Evidence) -> None:
+        fresh, pool = self._measure(evidence), self.is_motion.astype(int)
+        grown = self._evidence + self._by_pool(fresh[1])
+        # Early samples were judged by wrong levels, so they fade.
+        fading = np.minimum(
+            (self._evidence / grown) ** _FADING, 1 - (grown > self._evidence) / _SPAN
+        )
+        self._sums = self._sums * fading[pool] + fresh
+        self._prior, self._evidence = self._prior * fading, grown
+        self._update()
+
+    def relearn(self, evidence: Evidence) -> bool:
+        before, self._sums = self.levels, self._measure(evidence)
+        self._update()
+        return bool((np.abs(np.log(self.levels / before)) > _SETTLED).any())
+
+    def _by_pool(self, values: np.ndarray) -> Vectors:
+        return np.array([~self.is_motion, self.is_motion], dtype=float) @ values
+
+    def _update(self) -> None:
+        pool, counts = self.is_motion.astype(int), self._sums[1]
+        sums = np.maximum(self._sums[0], counts * self.levels**2 / 9)  # no leap towards zero
+        members = np.maximum(self._by_pool(self.free), 1)
+        start = self._by_pool(self.free * self._start**2) / members
+        pooled = (self._by_pool(sums) + self._prior * start) / (self._by_pool(counts) + self._prior)
+        pooled = np.maximum(pooled, FLOORS**2)
+        self._pools = np.where(self._by_pool(counts) > 0, np.sqrt(pooled), np.nan)
+
+        # Channels borrow less from their pool the more they differ beyond chance.
+        chi = (sums - counts * pooled[pool]) ** 2 / (pooled[pool] ** 2 * np.maximum(counts, 1.0))
+        excess = self._by_pool(chi - 2 * np.minimum(counts, 1.0)) / (self._by_pool(counts) + 1e-9)
+        borrowed = np.clip(2 / np.maximum(excess, 1e-9), *_BORROWED)[pool]
+        learnt = np.sqrt((sums + borrowed * pooled[pool]) / (counts + borrowed))
+        informed = self.free & np.isfinite(self._pools)[pool]
+        self.levels = np.where(informed, np.maximum(learnt, FLOORS), self.levels)
