@@ -9,7 +9,6 @@ from cvxloc.model.errors import InputError, Notice
 _LATEST = 1e11  # seconds: the year 5138, but 1973 in milliseconds
 _LONG_STEP = 15.0  # seconds; --step may still change, so only spans too long for this are refused
 _SPARSE = 200  # steps for each row
-_SCALED = "name the column time_ms, time_us or time_ns"
 
 
 def check_units(table: Table) -> None:
@@ -64,7 +63,10 @@ def _explain(tables: list[Table], span: float, step: float) -> str:
 
     size = f"the times span {span:.6g} s, or {span / step:,.0f} steps of {step:g} s"
     if times[gap + 1] - times[gap] < 0.9 * span:
-        return f"{size}, from {row_at(times[0])} to {row_at(times[-1])}. If they are not in seconds, {_SCALED}"
+        return (
+            f"{size}, from {row_at(times[0])} to {row_at(times[-1])}. If they are not in "
+            "seconds, name the column time_ms, time_us or time_ns"
+        )
     before, after = gap + 1, len(times) - gap - 1
     stray, rest = (times[0], times[gap + 1]) if before <= after else (times[-1], times[gap])
     return (

@@ -77,7 +77,7 @@ def _interpret(document: dict[str, Any], file: str) -> Settings:
 
 
 def _level(level: Any) -> Any:
-    """`auv = 0.3` is a name's level, and `auv.buoy = 0.3` or `auv."*" = 0.3` a link's or again its own."""
+    """`auv.buoy = 0.3` is a link's level, and `auv = 0.3` or `auv."*" = 0.3` a name's."""
     if not isinstance(level, dict):
         return level
     flat: dict[str | tuple[str, str], Any] = {}
