@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 
 from cvxloc.evaluation.ekf import START_SIGMA, as_start
 from cvxloc.evaluation.ekf_steps import Steps
-from cvxloc.model.arrays import TINY, Indices, Matrices, Vectors, diagonal, outer
+from cvxloc.model.arrays import Indices, Matrices, Vectors, diagonal, outer
 from cvxloc.model.errors import InputError
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.mission import Mission
 from cvxloc.model.terms import MOTION, NO_NODE, Terms
 from cvxloc.model.tracks import OK, Tracks
+from cvxloc.solvers.likelihood import sideways_variance
 
 PINNED = 1e-5
 """The standard deviation, in metres or radians, that stands for a known value."""
@@ -120,10 +121,8 @@ class Builder:
 
 
 def _motion_information(motions: Terms) -> Matrices:
-    variance, along = 1 / motions.weight[:, :1, None], outer(motions.direction)
-    across = (motions.radius**2 / np.maximum(motions.concentration, TINY))[:, None, None]
-    across = np.where(motions.radius[:, None, None] > 0, across + 0.1 * variance, variance)
-    return along / variance + (np.eye(2) - along) / across
+    along, sideways = outer(motions.direction), sideways_variance(motions)[:, None, None]
+    return along * motions.weight[:, :1, None] + (np.eye(2) - along) / sideways
 
 
 def _require_plane(dimension: int) -> None:
