@@ -12,6 +12,7 @@ from cvxloc.evaluation.score import score
 from cvxloc.model.errors import InputError
 from cvxloc.model.terms import MOTION, Terms
 from cvxloc.simulation.simulate import simulate
+from cvxloc.solvers.likelihood import sideways_variance
 from experiments.gtsam_baselines import fixed_lag_smoother, optimise_window
 
 
@@ -23,7 +24,7 @@ def whitened_residuals(flat, terms):
         root, length = np.sqrt(terms.weight[k, 0]), np.linalg.norm(difference)
         if terms.kind[k] == MOTION:
             across = u[0] * difference[1] - u[1] * difference[0]
-            across_sigma = np.sqrt(d**2 / kappa + 0.1 / root**2)
+            across_sigma = np.sqrt(sideways_variance(terms)[k])
             residuals += [root * (difference @ u - d), across / across_sigma]
         elif d == kappa == 0:
             residuals += [*(root * difference)]
