@@ -9,7 +9,7 @@ from cvxloc.model.mission import Mission
 from cvxloc.model.noise import Noise
 from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
-from cvxloc.tracking.diagnosis import diagnose
+from cvxloc.tracking.diagnosis.diagnose import diagnose
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker

@@ -8,7 +8,7 @@ import pandas as pd
 from cvxloc.model.arrays import Indices, Scalars, Vectors
 from cvxloc.model.channels import LEVEL_NAMES
 from cvxloc.model.mission import Mission
-from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.model.noise import PAPER_LEVELS, Noise
 from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
 from cvxloc.tracking.residuals import Residuals
@@ -18,10 +18,10 @@ from cvxloc.tracking.tuner import Tuner, pooled_levels
 _NOISE_SAMPLES = 1_000_000  # rows of the history per link, beyond which it is thinned
 
 
-def named_levels(pooled: Vectors, timeline: Timeline) -> dict[str, float]:
+def named_levels(pooled: Vectors, noise: Noise) -> dict[str, float]:
     """Pooled levels by name. A sensor that nobody has keeps its stated level, or the paper's."""
     names = [name for pair in LEVEL_NAMES for name in pair]
-    unused = [timeline.noise.lookup(name, "*", "*") for name in names]
+    unused = [noise.lookup(name, "*", "*") for name in names]
     choices = zip(names, pooled.ravel().tolist(), unused, strict=True)
     return {n: next(v for v in (*values, PAPER_LEVELS[n]) if v == v) for n, *values in choices}
 
@@ -76,7 +76,7 @@ class Record:
         channels, noted = timeline.channels, times[[instant for instant, _, _ in self.noise]]
         is_motion = channels.is_motion
         pools = [pooled_levels(levels, is_motion, counts) for _, levels, counts in self.noise]
-        history = pd.DataFrame([named_levels(pooled, timeline) for pooled in pools])
+        history = pd.DataFrame([named_levels(pooled, timeline.noise) for pooled in pools])
         levels = np.concatenate([levels for _, levels, _ in self.noise])
         names = np.tile(np.array(channels.names, dtype=object).reshape(-1, 2), (len(noted), 1))
         link_noise = {
@@ -96,7 +96,7 @@ class Record:
             covariances=self.covariances,
             status=self.status,
             residuals=self.residuals.to_frame(mission, timeline, settings["robust"]),
-            noise=named_levels(pools[-1], timeline),
+            noise=named_levels(pools[-1], timeline.noise),
             noise_history=history.assign(time=noted)[["time", *history.columns]],
             link_noise=pd.DataFrame(link_noise),
             effort=effort,

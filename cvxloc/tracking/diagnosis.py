@@ -1,2 +1,0 @@
-def diagnose(m, t, tracks, s):
-    return tracks

@@ -1,0 +1,92 @@
+"""Are all ranges too long or too short by one amount, as an antenna delay makes them?
+
+The mean residual understates such a bias, because the positions absorb much of it. So the bias is
+fitted together with them.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.model.errors import Notice
+from cvxloc.model.terms import ANCHOR
+from cvxloc.model.tracks import Tracks
+from cvxloc.solvers.linear import normal_equations
+from cvxloc.solvers.refine import Refiner
+from cvxloc.tracking.diagnosis.samples import Sample
+from cvxloc.tracking.tuner import FLOORS
+
+_PASSES = 5
+_SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
+_MATTERS = 0.6  # range σ
+_MEDIAN_SQUARE = 0.455  # of a standard normal
+
+
+class Bias(NamedTuple):
+    """`noise` is the standard deviation of the ranges once the bias is taken off."""
+
+    notice: Notice
+    noise: float
+
+
+def _ranged(sample: Sample) -> np.ndarray:
+    terms = sample.fit.model.terms
+    return (terms.kind <= ANCHOR) & (terms.radius > 0)
+
+
+def _evidence(sample: Sample) -> tuple[float, float]:
+    """The bias's information once the positions are eliminated, and that times its estimate."""
+    fit = sample.fit
+    stiffness, system = (
+        fit.stiffness[0] * _ranged(sample),
+        normal_equations(sample.horizon, fit.model.terms),
+    )
+    coupling = system.gather(stiffness[:, None] * fit.axis)
+    absorbed = np.vdot(coupling, system.factor(fit.information()).solve(coupling))
+    return max(stiffness.sum() - absorbed, 0.0), -stiffness @ fit.along
+
+
+def _refit(sample: Sample, change: float, sigma: float) -> Sample:
+    """With every range shorter by `change`, and the ranges' noise level at `sigma`."""
+    terms = sample.horizon.terms
+    ranged = (terms.kind <= ANCHOR) & (terms.radius > 0)
+    radius = np.where(ranged, np.maximum(terms.radius - change, 1e-6), terms.radius)
+    weight = np.where(ranged[:, None], sigma**-2, terms.weight)
+    horizon = sample.horizon.with_terms(replace(terms, radius=radius, weight=weight))
+    found = Refiner(horizon, robust=True)(sample.positions, tolerance=1e-3)
+    return Sample(horizon, found.positions, found.point)
+
+
+def _scatter(samples: list[Sample]) -> float:
+    residuals = np.concatenate([sample.fit.along[_ranged(sample)] for sample in samples])
+    return max(float(np.sqrt(np.median(residuals**2) / _MEDIAN_SQUARE)), FLOORS[0])
+
+
+def range_bias(tracks: Tracks, samples: list[Sample]) -> Bias | None:
+    if not (samples := [sample for sample in samples if _ranged(sample).any()]):
+        return None
+    level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
+    for _ in range(_PASSES):
+        # A level below the residuals would have the robust loss reject the very evidence.
+        sigma = max(level, _scatter(samples))
+        samples = [_refit(sample, change, sigma) for sample in samples]
+        information, pull = np.array([_evidence(sample) for sample in samples]).T
+        change = pull.sum() / (information.sum() + sigma**-2 * 1e-3)
+        bias += change
+        if abs(bias) * np.sqrt(information.sum()) < _SUSPECT:
+            return None
+
+    # Windows that disagree show errors that are correlated in time, which no one bias explains.
+    disagreement = np.sum(pull**2 / np.maximum(information, 1e-9)) / max(len(samples) - 1, 1)
+    error = np.sqrt(max(disagreement, 1.0) / information.sum())
+    noise = _scatter(samples)
+    if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):
+        return None
+    action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"
+    message = (
+        f"Throughout the log, the ranges are about {abs(bias):.2f} m too "
+        f"{'long' if bias > 0 else 'short'}; without that, they scatter by {noise:.2g} m. The "
+        f"estimates include this error. Check the antenna delay, or {action} every range."
+    )
+    return Bias(Notice("range_bias", message), noise)

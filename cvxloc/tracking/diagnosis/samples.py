@@ -1,0 +1,43 @@
+"""A few windows from across the log, fitted afresh, on which to try explanations of a misfit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.model.arrays import Vectors
+from cvxloc.model.horizon import Horizon
+from cvxloc.model.timeline import Timeline
+from cvxloc.model.tracks import Tracks
+from cvxloc.solvers.likelihood import Fit
+from cvxloc.solvers.newton import solve_newton
+from cvxloc.tracking.refinement import refine_window
+
+_WINDOWS, _INSTANTS, _TERMS = 16, 25, 20_000
+
+
+class Sample(NamedTuple):
+    horizon: Horizon
+    positions: Vectors
+    fit: Fit
+
+
+def fit_afresh(horizon: Horizon, start: Vectors | None = None) -> Sample:
+    """The robust optimum of the likelihood, with no memory."""
+    if start is None or not np.isfinite(start).all():
+        start = solve_newton(horizon).positions
+    return Sample(horizon, *refine_window(horizon, start, None, None, robust=True)[:2])
+
+
+def sample_windows(timeline: Timeline, tracks: Tracks) -> list[Sample]:
+    """Windows that do not overlap, so that their evidence adds up. Their total size is capped."""
+    affordable = max(int(_TERMS * timeline.steps / max(timeline.final.sum(), 1)), 1)
+    length = min(_INSTANTS, timeline.steps, affordable)
+    count = max(min(_WINDOWS, min(timeline.steps, affordable) // length), 1)
+    samples = []
+    for first in np.linspace(0, timeline.steps - length, count).astype(int).tolist():
+        last = first + length - 1
+        horizon = timeline.assemble(timeline.cut(first, last, hindsight=True)[0], first, last)
+        if horizon.node_count:
+            start = tracks.positions[horizon.node_instant + first, horizon.node_agent]
+            samples.append(fit_afresh(horizon, start))
+    return samples

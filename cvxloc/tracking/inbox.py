@@ -1,0 +1,143 @@
+"""The rows that a live fleet has sent, kept only while a window can still need them."""
+
+import math
+from collections import Counter
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.io.names import fold, tidy
+from cvxloc.io.rows import clean_sightings, skip_repeats
+from cvxloc.io.table import Table
+from cvxloc.model.errors import InputError
+from cvxloc.model.mission import NAME_COLUMNS, Mission
+from cvxloc.model.noise import LARGEST_LEVEL, SMALLEST_LEVEL
+from cvxloc.model.series import HISTORY
+
+COLUMNS = {
+    "sightings": (
+        "time", "agent", "target", "range",
+        "bearing_deg", "elevation_deg", "range_sigma", "bearing_sigma_deg",
+    ),
+    "velocities": ("time", "agent", "speed", "heading_deg", "pitch_deg", "vx", "vy", "vz"),
+    "anchors": ("time", "anchor", "x", "y", "z"),
+    "fixes": ("time", "agent", "x", "y", "z", "sigma"),
+    "depths": ("time", "agent", "depth", "sigma"),
+}  # fmt: skip
+_SERIES = ("velocities", "anchors", "depths")  # read between rows, so some old ones are kept
+_ESSENTIAL = ("time", "x", "y", "depth")
+_LARGEST = 1e12
+
+VACANT = " "
+"""Begins the name of a place that no agent holds. No real name begins with a space."""
+
+Row = tuple[float | str | None, ...]
+
+
+def checked_cell(name: str, value: object) -> float | str | None:
+    """A checked value, with None for a missing number so that equal rows compare equal."""
+    if name in NAME_COLUMNS:
+        if value is None or value != value or not tidy(value):
+            raise InputError(f"{name} must be a name, not {value!r}")
+        return tidy(value)
+    if value is not None and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    number = math.nan if value is None else float(value)
+    if name == "range" and not abs(number) <= _LARGEST:
+        return None  # radios do send these; the bearing is still good
+    if math.isnan(number) and name not in _ESSENTIAL:
+        return None
+    if not abs(number) <= _LARGEST:
+        raise InputError(f"{name} must be a finite number below {_LARGEST:g}, not {value!r}")
+    if "sigma" in name and not SMALLEST_LEVEL <= number <= LARGEST_LEVEL:
+        raise InputError(f"{name} must be a positive noise level, not {value!r}")
+    return number
+
+
+def checked_row(table: str, values: tuple[object, ...]) -> Row:
+    return tuple(
+        checked_cell(name, value) for name, value in zip(COLUMNS[table], values, strict=True)
+    )
+
+
+def stamp(row: Row) -> float:
+    return float(row[0] or 0.0)
+
+
+class Inbox:
+    """Names are matched as in a log; each keeps the spelling that it first came with."""
+
+    def __init__(self, anchors: pd.DataFrame) -> None:
+        # Dictionaries serve as ordered sets, so an exact repeat counts once.
+        self._rows: dict[str, dict[Row, None]] = {table: {} for table in COLUMNS}
+        self._spellings: dict[str, str] = {}
+        self._anchors: dict[str, bool] = {}  # whether each moves
+        self._fixed: list[Row] = []
+        self.agents: dict[str, None] = {}
+        for values in anchors.reindex(columns=COLUMNS["anchors"]).itertuples(index=False):
+            if math.isnan(values[0]):
+                self._fixed.append((None, self._spelt(values[1]), *values[2:]))
+                self._anchors[values[1]] = False
+            else:
+                self.add("anchors", checked_row("anchors", tuple(values)))
+
+    def __len__(self) -> int:
+        return sum(map(len, self._rows.values()))
+
+    def _spelt(self, name: str) -> str:
+        return self._spellings.setdefault(fold(name), name)
+
+    def add(self, table: str, row: Row) -> None:
+        row = tuple(self._spelt(cell) if isinstance(cell, str) else cell for cell in row)
+        names = [cell for cell in row if isinstance(cell, str)]
+        if table == "anchors":
+            self._admit_anchor(names[0])
+            if not self._anchors.setdefault(names[0], True):
+                raise InputError(f"{names[0]} was given as a fixed anchor, so it cannot move")
+        else:
+            self.agents.update((name, None) for name in names if name not in self._anchors)
+        self._rows[table][row] = None
+
+    def _admit_anchor(self, name: str) -> None:
+        """A target that was sighted before its first position came was taken for an agent."""
+        if name in self.agents:
+            # Its place stays, under no name, because the tracker numbers the agents.
+            vacant = f"{VACANT}{name}"
+            self.agents = {vacant if agent == name else agent: None for agent in self.agents}
+
+    def earliest(self) -> float | None:
+        """The first sighting or velocity; failing those, the first fix."""
+        rows = [*self._rows["sightings"], *self._rows["velocities"]] or self._rows["fixes"]
+        return min(map(stamp, rows), default=None)
+
+    def forget_before(self, time: float) -> None:
+        for table, rows in self._rows.items():
+            spare, kept = HISTORY + 3 if table in _SERIES else 0, Counter[object]()
+            for row in sorted((row for row in rows if stamp(row) < time), key=stamp, reverse=True):
+                kept[row[1]] += 1
+                if kept[row[1]] > spare:
+                    del rows[row]
+
+    def mission(self) -> Mission:
+        """What is held now, cleaned as a log's rows are."""
+        frames = {}
+        for table, names in COLUMNS.items():
+            rows = [*self._rows[table], *(self._fixed if table == "anchors" else [])]
+            columns = zip(*rows, strict=True) if rows else [()] * len(names)
+            arrays = {
+                name: np.array(values, dtype=object if name in NAME_COLUMNS else float)
+                for name, values in zip(names, columns, strict=True)
+            }
+            frames[table] = (
+                self._sightings(arrays) if table == "sightings" else pd.DataFrame(arrays)
+            )
+        return Mission(**frames)
+
+    def _sightings(self, arrays: dict[str, np.ndarray]) -> pd.DataFrame:
+        everyone = list(self._spellings.values())
+        names = {end: pd.Categorical(arrays[end], everyone) for end in ("agent", "target")}
+        table = Table("sightings", None, [], arrays | names, np.arange(len(arrays["time"])))
+        clean_sightings(table, np.array([name in self._anchors for name in everyone], dtype=bool))
+        skip_repeats(table)
+        return table.to_frame()

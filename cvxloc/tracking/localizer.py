@@ -1,0 +1,180 @@
+"""Live use: measurements go in as they arrive, and estimates come out."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cvxloc.io.log import read_anchors
+from cvxloc.model import limits
+from cvxloc.model.errors import InputError
+from cvxloc.model.grid import Grid, require_step
+from cvxloc.model.mission import natural_order
+from cvxloc.model.noise import Noise
+from cvxloc.model.timeline import Timeline
+from cvxloc.model.tracks import UNANCHORED, Tracks
+from cvxloc.tracking.inbox import VACANT, Inbox, checked_cell, checked_row, stamp
+from cvxloc.tracking.record import named_levels
+from cvxloc.tracking.settings import Settings
+from cvxloc.tracking.tracker import Tracker
+
+Maybe = float | None
+
+
+def _anchor_frame(anchors: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    places = [np.atleast_1d(place) for place in anchors.values()]
+    if any(place.shape not in ((2,), (3,)) for place in places):
+        raise InputError("each anchor's position must be (x, y) or (x, y, z)")
+    rows = [dict(zip("xyz", place, strict=False)) for place in places]
+    return pd.DataFrame(rows or {"x": [], "y": []}).assign(anchor=list(anchors))
+
+
+class Localizer:
+    """`localize` for a fleet that is still moving. Its memory does not grow with time.
+
+    Add rows in any order, with the columns of a log, and call `estimate` as time passes. The same
+    rows give the same numbers as `localize`.
+
+    Args:
+        anchors: fixed positions by name, or a DataFrame with the columns of `anchors.csv`.
+        dimension: 2 or 3; by default 3 if the anchors have heights.
+        settings: the keywords of `localize`.
+
+    Attributes:
+        late: the rows that came after their instant had left the window, and were not used.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[str, ArrayLike] | pd.DataFrame,
+        window: int = 10,
+        *,
+        step: float = 1.0,
+        noise: Noise | None = None,
+        dimension: int | None = None,
+        **settings: Any,
+    ) -> None:
+        require_step(step)
+        if not isinstance(window, int | np.integer):
+            raise InputError(f"a live window must be a number of instants, not {window!r}")
+        survey = read_anchors(_anchor_frame(anchors) if isinstance(anchors, Mapping) else anchors)
+        self._dimension = dimension or survey.dimension
+        if self._dimension not in (2, 3) or (
+            len(survey.anchors) and self._dimension != survey.dimension
+        ):
+            raise InputError(f"dimension must be 2 or 3, and that of the anchors, not {dimension}")
+        self._tracker = Tracker(Settings(window=window, **settings))
+        self._inbox, self._georeference = Inbox(survey.anchors), survey.georeference
+        self._window, self._step, self._noise = window, step, noise or Noise()
+        self._grid: Grid | None = None
+        self._next = 0
+        self.late = 0
+
+    def add_sighting(
+        self,
+        time: float,
+        agent: str,
+        target: str,
+        range: Maybe,
+        bearing_deg: Maybe = None,
+        elevation_deg: Maybe = None,
+        range_sigma: Maybe = None,
+        bearing_sigma_deg: Maybe = None,
+    ) -> None:
+        """A negative or non-finite range is dropped, and its bearing kept."""
+        angles, levels = (bearing_deg, elevation_deg), (range_sigma, bearing_sigma_deg)
+        self._add("sightings", time, agent, target, range, *angles, *levels)
+
+    def add_velocity(
+        self,
+        time: float,
+        agent: str,
+        speed: Maybe = None,
+        heading_deg: Maybe = None,
+        pitch_deg: Maybe = None,
+        *,
+        vx: Maybe = None,
+        vy: Maybe = None,
+        vz: Maybe = None,
+    ) -> None:
+        """The agent's velocity since its previous one: a speed and a heading, or east and north."""
+        if speed is None and (vx is None or vy is None):
+            raise InputError("a velocity needs a speed, or vx and vy")
+        self._add("velocities", time, agent, speed, heading_deg, pitch_deg, vx, vy, vz)
+
+    def add_anchor(self, time: float, anchor: str, x: float, y: float, z: Maybe = None) -> None:
+        """Where a moving anchor was."""
+        if (z is None) != (self._dimension == 2):
+            raise InputError(
+                f"an anchor's position must be in {self._dimension}D, as the others are"
+            )
+        self._add("anchors", time, anchor, x, y, z)
+
+    def add_fix(
+        self, time: float, agent: str, x: float, y: float, z: Maybe = None, *, sigma: float
+    ) -> None:
+        if sigma is None or sigma != sigma:
+            raise InputError("a fix needs a sigma")
+        self._add("fixes", time, agent, x, y, z, sigma)
+
+    def add_depth(self, time: float, agent: str, depth: float, sigma: Maybe = None) -> None:
+        if self._dimension == 2:
+            raise InputError("depths need anchors with heights, or dimension=3")
+        self._add("depths", time, agent, depth, sigma)
+
+    def _add(self, table: str, *values: object) -> None:
+        row, oldest = checked_row(table, values), self._next - self._window + 1
+        if self._grid is not None and oldest > 0:
+            ticks = self._grid.ticks(np.array([stamp(row)]))
+            if self._grid.instant_of(ticks)[0] < oldest:
+                self.late += 1
+                return
+        self._inbox.add(table, row)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The four noise levels in use, each pooled over the fleet."""
+        return named_levels(self._tracker.tuner.pooled(), self._noise)
+
+    def estimate(self, time: float) -> pd.DataFrame:
+        """The estimates of the instants up to `time` that have not been given out yet.
+
+        The columns are those of `estimates.csv`. Instants are one step apart from the first row.
+        """
+        checked_cell("time", time)
+        if self._grid is None and (origin := self._inbox.earliest()) is not None and origin <= time:
+            self._grid = Grid(origin, self._step)
+        grid = self._grid or Grid(time + self._step, self._step)
+        due = range(self._next, math.floor((time - grid.origin + 2e-6) / grid.step) + 1)
+        agents = tuple(self._inbox.agents)
+        if len(due) > limits.MAX_STEPS or len(due) * len(agents) > limits.MAX_ESTIMATES:
+            raise InputError(
+                f"t = {time:.15g} is {len(due):,} steps ahead; is it on the rows' clock?"
+            )
+
+        shape = (len(due), len(agents), self._dimension)
+        positions, covariances = np.full(shape, np.nan), np.full((*shape, shape[2]), np.nan)
+        status = np.full(shape[:2], UNANCHORED)
+        if due and agents:
+            span = range(max(due.start - self._window + 1, 0), due.stop)
+            timeline = Timeline(self._inbox.mission(), grid, span, self._noise, agents, shape[2])
+            for row, instant in enumerate(due):
+                step = self._tracker.advance(timeline, instant)
+                cells = row, step.horizon.node_agent[step.nodes]
+                positions[cells], covariances[cells] = step.positions[step.nodes], step.covariances
+                status[cells], self._next = step.status, instant + 1
+            self._inbox.forget_before(grid.origin + grid.step * (self._next - self._window - 1))
+
+        names = sorted((name for name in agents if not name.startswith(VACANT)), key=natural_order)
+        order = pd.Index(agents, dtype=object).get_indexer(names)
+        return Tracks(
+            grid.times(due.start, due.stop - 1),
+            tuple(names),
+            positions[:, order],
+            covariances[:, order],
+            status[:, order],
+            georeference=self._georeference,
+        ).to_frame()
