@@ -1,0 +1,3 @@
+from cvxloc.cli.main import main
+
+main()

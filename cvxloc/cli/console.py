@@ -1,0 +1,57 @@
+"""What the commands show. Only a summary goes to standard output."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cvxloc.model.errors import Notice
+
+if TYPE_CHECKING:
+    from cvxloc.tracking.localize import Progress
+
+
+def progress_bar(label: str) -> "Progress":
+    """A bar on standard error, if that is a terminal."""
+    from tqdm import tqdm
+
+    return partial(tqdm, desc=label, unit=" windows", leave=False, disable=None)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """The matrices are small, so more BLAS threads would only wait for one another."""
+    import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+def _printable(text: str) -> str:
+    """A name from a log must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        click.echo(_printable(f"warning [{notice.code}]: {notice.message}"), err=True)
+
+
+def show_json(summary: dict[str, Any]) -> None:
+    from cvxloc.io.results import strict_json
+
+    click.echo(strict_json(summary))
+
+
+def show_table(rows: Sequence[Sequence[str]], numbers: bool = True) -> None:
+    """Columns after the first are aligned right if they hold `numbers`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        align = str.rjust if numbers else str.ljust
+        cells = [first.ljust(widths[0]), *map(align, rest, widths[1:])]
+        click.echo(_printable("  " + "   ".join(cells).rstrip()))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

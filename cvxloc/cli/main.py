@@ -1,0 +1,54 @@
+"""The `cvxloc` command. Each subcommand imports the library only when it runs."""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from cvxloc import __version__
+from cvxloc.cli.demo import demo
+from cvxloc.cli.logs import convert, simulate
+from cvxloc.cli.solve import solve
+from cvxloc.cli.validate import validate
+from cvxloc.model.errors import InputError, SolverError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    """Turns the library's errors into one message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message, status = str(error), BAD_INPUT
+        except SolverError as error:
+            message, status = str(error), FAILED
+        except MemoryError:
+            message, status = "out of memory; use a smaller --window or a longer --step", FAILED
+        except KeyboardInterrupt:
+            message, status = "interrupted", INTERRUPTED
+        click.echo(f"error: {message}", err=True)
+        ctx.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[demo, simulate, solve, validate, convert],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="cvxloc")
+def commands() -> None:
+    """Localise moving vehicles from ranges, bearings and velocities, with no initial guess.
+
+    Start with `cvxloc demo`. Exit status: 0 done, 1 a validation or a solver failed, 2 bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every console can show σ, or every name
+    commands(prog_name="cvxloc")
