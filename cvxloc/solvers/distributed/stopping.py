@@ -6,7 +6,8 @@ quarter of the run. Then
 
 - the swing is no larger than the excursion, and
 - an error e in a mode of relative stiffness μ would have moved it by μ·e·G, where G is the way that
-  a unit force drives the method in those rounds. So e ≤ excursion / (μG).
+  a unit force drives the method in those n rounds, and at most the n²/8 of a swing that turns round
+  in their middle. So e ≤ excursion / (μG).
 
 μ is estimated from two rigid motions: one track against its neighbours, and the whole fleet against
 its anchors. Softer modes give themselves away by an excursion that grows. This is a tested rule and
@@ -63,7 +64,9 @@ class StoppingRule:
         excursion[np.isnan(excursion) & np.isfinite(x).all(axis=0)] = np.inf  # only just placed
         excursion[excursion <= 8 * np.spacing(np.abs(x).max(axis=0))] = 0.0
         values = np.zeros((self.VOTES, len(excursion)))
-        values[:2] = excursion, excursion / (self._way - self._past[0][2])
+        since, _, way = self._past[0]
+        way = np.minimum(self._way - way, (iteration - since) ** 2 / 8)
+        values[:2] = excursion, excursion / way
         if (_SWING * group.member_maxima(excursion) <= self._tolerance).any():
             values[2:] = self._stiffness()[:, group.track]
         return group.member_maxima(values)
