@@ -8,6 +8,7 @@ from cvxloc.model.errors import InputError, Notice
 
 _LATEST = 1e11  # seconds: the year 5138, but 1973 in milliseconds
 _LONG_STEP = 15.0  # seconds; --step may still change, so only spans too long for this are refused
+_APART = 300.0  # seconds between tables that a fix before the dive does not explain
 _SPARSE = 200  # steps for each row
 
 
@@ -40,9 +41,10 @@ def check_clock(tables: list[Table], step: float) -> list[Notice]:
     notices = []
     if span / step > max(_SPARSE * sum(map(len, measured)), 10_000):
         notices.append(Notice("sparse_times", _explain(measured, span, step)))
-    main, (start, end) = measured[0], spans[measured[0]]
+    main = max(measured, key=len)
+    start, end = spans[main]
     for table, (first, last) in spans.items():
-        if first > end + step or last < start - step:
+        if max(first - end, start - last) > max(step, _APART):
             message = (
                 f"{table.label} runs from {first:.15g} to {last:.15g} s, and {main.label} from "
                 f"{start:.15g} to {end:.15g} s; are they on one clock?"
