@@ -1,0 +1,109 @@
+"""report.html: one page, with nothing to fetch and no script."""
+
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from cvxloc import __version__
+from cvxloc.evaluation.score import errors, score
+from cvxloc.model.mission import Mission, column
+from cvxloc.model.tracks import OK, STATUSES, Tracks
+from cvxloc.report import words
+from cvxloc.report.axes import require_tracks
+from cvxloc.report.figures import draw_figures
+from cvxloc.report.statistics import LEVELS, link_levels, uncertainties
+from cvxloc.report.style import PALETTE, colour
+
+_MOST_AGENTS = 1_000
+_MOST_OUTLIERS = 10
+
+Rows = list[dict[str, Any]]
+
+
+def render_report(tracks: Tracks, mission: Mission) -> str:
+    """The page for these estimates of this mission."""
+    require_tracks(tracks)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cvxloc.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for name in ("number", "metres", "percent", "duration", "clock", "date", "counted"):
+        environment.filters[name] = getattr(words, name)
+    noise, outliers = _noise(tracks, mission), tracks.outliers
+    return environment.get_template("report.html").render(
+        tracks=tracks,
+        mission=mission,
+        version=__version__,
+        warnings=list(dict.fromkeys([*tracks.warnings, *mission.warnings])),
+        score=score(tracks, mission.truth),
+        predicted=pd.Series(uncertainties(tracks).ravel()).median(),
+        ok=float((tracks.status == OK).mean()),
+        agents=_agents(tracks, mission),
+        noise=noise,
+        outlier_count=len(outliers),
+        outliers=_largest(outliers),
+        effort=_effort(tracks),
+        figures=draw_figures(tracks, mission, [row["level"] for row in noise]),
+    )
+
+
+def _agents(tracks: Tracks, mission: Mission) -> Rows:
+    """A small fleet in its own order, and a large one with the most troubled first."""
+    error, count = pd.DataFrame(errors(tracks, mission.truth)), len(tracks.agents)
+    rejected = tracks.outliers["agent"].value_counts()
+    table = pd.DataFrame(
+        {
+            "name": tracks.agents,
+            "colour": [colour(index, count) for index in range(count)],
+            "mean_error": error.mean(),
+            "max_error": error.max(),
+            "predicted": pd.DataFrame(uncertainties(tracks)).median(),
+            "rejected": rejected.reindex(tracks.agents, fill_value=0).to_numpy(),
+            **{name: (tracks.status == code).mean(axis=0) for code, name in enumerate(STATUSES)},
+        }
+    )
+    if count > len(PALETTE):
+        table = table.sort_values(["ok", "mean_error", "predicted"], ascending=[True, False, False])
+    return list(table[:_MOST_AGENTS].to_dict("records"))
+
+
+def _noise(tracks: Tracks, mission: Mission) -> Rows:
+    """The levels of the sensors that the mission has."""
+    sightings, moves = mission.sightings, len(mission.velocities) > 0
+    present = [np.isfinite(column(sightings, name)).any() for name in ("range", "bearing_deg")]
+    rows = []
+    for (level, (sensor, unit)), used in zip(LEVELS.items(), [*present, moves, moves], strict=True):
+        if used and level in tracks.noise:
+            history, links = column(tracks.noise_history, level), link_levels(tracks, level)
+            low, high = links.iloc[-1] if len(links) else (np.nan, np.nan)
+            first = history[0] if len(history) else np.nan
+            values = {"first": first, "last": tracks.noise[level], "low": low, "high": high}
+            varied = high > 1.001 * low
+            rows.append(
+                {"level": level, "sensor": sensor, "unit": unit, "varied": varied, **values}
+            )
+    return rows
+
+
+def _largest(outliers: pd.DataFrame) -> Rows:
+    """The rejected rows that are most σ off."""
+    sigmas = [
+        column(outliers, f"residual_{u}") / column(outliers, f"sigma_{u}") for u in ("m", "deg")
+    ]
+    table = outliers.assign(sigmas=np.fmax(*np.abs(sigmas)))
+    return list(table.nlargest(_MOST_OUTLIERS, "sigmas").to_dict("records"))
+
+
+def _effort(tracks: Tracks) -> dict[str, Any]:
+    effort = tracks.effort
+    totals = {name: int(effort[name].sum()) for name in ("rounds", "messages", "bytes")}
+    return totals | {
+        "windows": len(effort),
+        "slowest": float(column(effort, "seconds").max(initial=0.0)),
+        "cut_short": int((~effort["converged"].to_numpy(dtype=bool)).sum()),
+    }

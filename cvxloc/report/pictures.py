@@ -1,0 +1,91 @@
+"""Whole pictures as bytes, drawn on bare figures that pyplot never sees."""
+
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cvxloc.evaluation.score import score
+from cvxloc.model.mission import Mission
+from cvxloc.model.tracks import Tracks
+from cvxloc.report.maps import Map
+from cvxloc.report.plots import plot, plot_convergence
+from cvxloc.report.style import INK, MUTED, PALETTE, style
+from cvxloc.report.words import counted, metres
+from cvxloc.solvers.solution import Solution
+
+_SOLVER_NAMES = {"conic": "conic reference", "fista": "distributed FISTA"}
+
+
+def encode(figure: Figure, kind: str) -> bytes:
+    """A figure as `png` or `svg`, the same bytes each time. Call it inside `style()`."""
+    buffer, metadata = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else None
+    with warnings.catch_warnings():
+        # No installed font may have a name's script. A browser then brings its own.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+    return buffer.getvalue()
+
+
+def tracks_png(tracks: Tracks, mission: Mission | None) -> bytes:
+    """The picture that `plot` draws."""
+    with style():
+        figure = Figure((8, 6.4), layout="constrained")
+        plot(tracks, mission, figure.add_subplot(projection=projection(tracks)))
+        return encode(figure, "png")
+
+
+def projection(tracks: Tracks) -> str | None:
+    return "3d" if tracks.dimension == 3 else None
+
+
+def demo_png(
+    tracks_by_solver: Mapping[str, Tracks],
+    mission: Mission,
+    solutions: Solution | Iterable[Solution] | Mapping[str, Solution],
+    reference: Solution,
+) -> bytes:
+    """The tracks of several solvers on top of each other, beside the convergence on one window."""
+    first, *others = tracks_by_solver.values()
+    facts = [counted(len(first.agents), "agent"), "no initial guess"]
+    if (scored := score(first, mission.truth)).count:
+        facts.append(f"mean error {metres(scored.mean_error)}")
+    if others:
+        apart = [np.linalg.norm(other.positions - first.positions, axis=2) for other in others]
+        facts.append(f"solvers within {metres(np.fmax.reduce(apart, axis=None))}")
+    window = f"One window of {counted(len(reference.horizon.times), 'instant')}"
+    size = counted(len(reference.horizon.terms), "measurement")
+
+    with style():
+        figure = Figure((11.5, 5))
+        box = (0.06, 0.11, 0.5, 0.67) if first.dimension == 2 else (0.06, 0.03, 0.5, 0.75)
+        _overlay(Map(figure.add_axes(box, projection=projection(first))), tracks_by_solver, mission)
+        plot_convergence(solutions, reference, figure.add_axes((0.655, 0.11, 0.325, 0.72)))
+        headings = (
+            (0.06, "The fleet, located by each solver", ", ".join(facts)),
+            (0.655, "Converging on the conic optimum", f"{window}, {size}"),
+        )
+        for left, title, subtitle in headings:
+            figure.text(left, 0.93, title, size=13, weight="bold")
+            figure.text(left, 0.875, subtitle, color=MUTED)
+        return encode(figure, "png")
+
+
+def _overlay(layers: Map, tracks_by_solver: Mapping[str, Tracks], mission: Mission) -> None:
+    """The first solver as a broad stroke, so that the others stay visible where they agree."""
+    first = next(iter(tracks_by_solver.values()))
+    few = len(first.agents) <= len(PALETTE)
+    for index, (name, tracks) in enumerate(tracks_by_solver.items()):
+        width = (1.3 if index else 4.5) * (1 if few else 0.45)
+        layers.entries[_SOLVER_NAMES.get(name, name)] = layers.paths(
+            tracks.positions, color=PALETTE[index % len(PALETTE)], linewidth=width,
+            alpha=1 if index else 0.35, zorder=3 + index / 10, solid_capstyle="round",
+        )  # fmt: skip
+    layers.truth(first, mission, color=INK, linewidth=0.5 if few else 0.3, zorder=3.05)
+    layers.anchors(mission)
+    layers.marks(first.positions[-1], "o", color=PALETTE[0], markersize=6 if few else 2.5, zorder=4)
+    if few:
+        layers.names(first.agents, first.positions[-1], INK, 9.5, "bold")
+    layers.finish()
