@@ -19,6 +19,7 @@ MAX_COLUMNS = 2_000
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES, _SAMPLE_BYTES = 500, 2**17
+_UNCLOSED = "a quotation mark is never closed"
 _HABIT = 10  # rows that it takes to tell how a logger writes its last column
 
 
@@ -45,7 +46,12 @@ def parse_table(kind: str, file: str, data: bytes) -> Table | None:
     body = _blank_remarks(table, body, top[index], index + 1, separator, named_first)
     body = _drop_cut_line(table, body, index + 1, separator)
     lines = _check_rows(file, body, index + 1, separator, len(header))
-    frame = _parse(table, body, separator, positions)
+    try:
+        frame = _parse(table, body, separator, positions)
+    except ValueError as error:
+        if lines is not None and "inside string" in str(error):
+            raise InputError(f"{file}, line {lines[-1]}: {_UNCLOSED}") from None
+        raise InputError(f"{file} cannot be read as CSV: {str(error).strip()}") from None
     if lines is not None and len(lines) != len(frame):
         raise InputError(f"{file}: its quotation marks do not pair up")
     table.lines = np.arange(index + 2, index + 2 + len(frame)) if lines is None else lines
@@ -153,11 +159,12 @@ def _check_rows(
                 raise InputError(
                     f"{file}, line {lines[-1]}: {len(row)} cells under {width} column names{hint}"
                 )
-            lines.append(header_line + 1 + reader.line_num)
-            if lines[-1] - lines[-2] > 1 and _swallows_rows(row, separator, width):
+            following = header_line + 1 + reader.line_num
+            if following - lines[-1] > 1 and _swallows_rows(row, separator, width):
                 raise csv.Error
+            lines.append(following)
     except csv.Error:
-        raise InputError(f"{file}, line {lines[-1]}: a quotation mark is never closed") from None
+        raise InputError(f"{file}, line {lines[-1]}: {_UNCLOSED}") from None
     return np.array(lines[:-1], dtype=int)
 
 
@@ -204,11 +211,4 @@ def _parse(table: Table, body: bytes, separator: str, positions: dict[str, int])
     try:
         return read(plain)
     except (ValueError, TypeError):
-        pass  # some cell further down is not a plain number, and `cells` will say which
-    try:
-        return read([])
-    except ValueError as error:
-        row = re.search(r"inside string starting at row (\d+)", str(error))
-        line = body.count(b"\n", 0, body.rfind(b'"'))
-        cause = f"a quotation mark in row {line} is never closed" if row else str(error).strip()
-        raise InputError(f"{table.file} cannot be read as CSV: {cause}") from None
+        return read([])  # some cell further down is not a plain number, and `cells` will say which

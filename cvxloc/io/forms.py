@@ -50,6 +50,7 @@ def make_plain(table: Table) -> None:
         _require_velocity(table)
     elif table.kind in ("anchors", "fixes", "truth"):
         _places(table)
+    table["time"] = table.get("time")  # which only anchors may lack
     order = ["time", *NAME_COLUMNS, "range", "speed", "x", "y", "z", "depth"]
     table.columns = {name: table[name] for name in order if name in table} | table.columns
 

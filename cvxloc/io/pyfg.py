@@ -19,7 +19,6 @@ from cvxloc.model.errors import InputError, Notice
 from cvxloc.model.grid import LARGEST_STEP, SMALLEST_STEP
 from cvxloc.model.mission import Mission, natural_order
 
-_CLOSURES = "edges between poses of different times, such as loop closures"
 _HEADINGS = Notice(
     "heading_assumed",
     "a .pyfg file has no compass, so each robot's first orientation was taken from its reference "
@@ -176,9 +175,11 @@ class _Conversion:
             )
             for name, angle in angles:
                 table[name] = np.append(np.full(len(ranges), np.nan), angle)
-        self._state_levels(table, factors)
-        table.skip(np.abs(own - other) > self.interval / 2, "skipped_rows", _CLOSURES)
+        closures = "edges between poses of different times, such as loop closures"
+        table.skip(np.abs(own - other) > self.interval / 2, "skipped_rows", closures)
         table.skip(np.isnan(table["time"]), "skipped_rows", "edges between two landmarks")
+        kept = set(table.lines.tolist())
+        self._state_levels(table, [factor for factor in factors if factor.line in kept])
         return table
 
     def _state_levels(self, table: Table, factors: list[Factor]) -> None:

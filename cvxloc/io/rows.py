@@ -17,7 +17,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 def skip_incomplete(table: Table) -> None:
     """Skip rows that lack who, when or where."""
     essential = [name for name in _ESSENTIAL if name in table]
-    if table.kind == "anchors" and "time" in table:
+    if table.kind == "anchors":
         essential.remove("time")
     if table.kind == "fixes":
         essential.append("sigma")
@@ -132,7 +132,6 @@ def _merge_exchanges(table: Table, frame: pd.DataFrame, repeated: Mask) -> None:
 
 def settle_anchors(table: Table) -> None:
     """Give an anchor that never moves one row without a time, and refuse rows in conflict."""
-    table["time"] = table.get("time")
     axes = [axis for axis in "xyz" if axis in table]
     if "z" in table and np.isfinite(table["z"]).any():
         cause = "the anchor {} has no height, while others have"

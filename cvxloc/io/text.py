@@ -69,6 +69,7 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path.name} begins as {wide.upper()}, but is damaged") from error
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")  # also where files were joined
+        data = _without_cut_character(data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = _without_padding(data.removesuffix(b"\x1a"), path.name)
@@ -85,6 +86,15 @@ def _wide_encoding(data: bytes) -> str | None:
     if len(odd) == 8 and all(even) and not any(odd):
         return "utf-16-le"
     return "utf-16-be" if len(odd) == 8 and all(odd) and not any(even) else None
+
+
+def _without_cut_character(data: bytes) -> bytes:
+    """Drop half a character from the end of a file whose other characters show it to be UTF-8."""
+    last = re.search(rb"[\xc2-\xf4][\x80-\xbf]*\Z", data[-3:])
+    if last is None or _decoded(last[0], "utf-8"):
+        return data
+    whole = data.removesuffix(last[0])
+    return whole if not whole.isascii() and _decoded(whole, "utf-8") else data
 
 
 def _without_padding(data: bytes, file: str) -> bytes:
@@ -113,10 +123,12 @@ def _guess_code_page(words: list[bytes], others: list[bytes]) -> str:
         spelt = [word.decode(page).encode() for word in words[:20] if len(word) > 2]
         if any(word in text for word in spelt for text in others):
             return page
-    # A few accents among Latin letters are too little for statistics, and most often Western.
+    # A few names are too little for statistics, so the two plainest cases are told by their shape.
     accents = sum(byte > 0x7F for byte in sample)
     if "cp1252" in pages and not re.search(rb"[\x80-\xff]{3}", sample) and accents < len(sample):
         return "cp1252"
+    if all(re.fullmatch("[А-ЯЁ]?[а-яё]+_*", word.decode("cp1251", "replace")) for word in words):
+        return "cp1251"
     from charset_normalizer import from_bytes  # slow to import, and rarely needed
 
     best = from_bytes(sample, cp_isolation=pages, threshold=1.0).best() if pages else None
