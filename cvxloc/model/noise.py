@@ -65,7 +65,8 @@ class Noise:
         """Refuse a key that names nobody, as its level would silently go unused."""
         for name, level in self.stated().items():
             for key in level if isinstance(level, Mapping) else []:
-                if key != "*" and not names.issuperset(key if isinstance(key, tuple) else [key]):
+                link = isinstance(key, tuple) and len(key) == 2
+                if key != "*" and not names.issuperset(key if link else [key]):
                     raise InputError(f"{name} is given for {key!r}, which is not in the mission")
 
 

@@ -13,6 +13,9 @@ from cvxloc.model.series import ASSUMED_SPEED, Reading, Series
 DEPTH_SIGMA = 0.1
 """Metres, for a depth that states none."""
 
+_CLIMB_SECONDS = 1.0  # over less, the difference of two depths is mostly noise
+_SLOPE_METRES = 10 * DEPTH_SIGMA
+
 
 class Travel(NamedTuple):
     """The motion over some intervals.
@@ -74,6 +77,19 @@ class Odometry:
         sigma = self._height_sigmas.at(agent, tick, now).values[:, 0]
         return reading._replace(values=reading.values[:, 0], doubt=np.hypot(reading.doubt, sigma))
 
+    def _climb(
+        self, agent: Indices, start: Scalars, end: Scalars, now: Scalars, least: Scalars | float
+    ) -> Reading:
+        """The rise over each interval, at the mean rate of at least the last `least` seconds."""
+        after, earlier = self.height(agent, end, now), np.minimum(start, end - least * SECOND)
+        since = np.where(self.height(agent, earlier, now).valid, earlier, start)
+        before, share = self.height(agent, since, now), (end - start) / (end - since)
+        return after._replace(
+            values=share * (after.values - before.values),
+            valid=before.valid & after.valid,
+            doubt=share * np.hypot(before.doubt, after.doubt),
+        )
+
     def travel(self, agent: Indices, start: Scalars, end: Scalars, now: Scalars) -> Travel:
         sums, settled = self._velocities.integral(agent, start, end, now)
         seconds = (end - start) / SECOND
@@ -82,16 +98,17 @@ class Odometry:
         slack = np.zeros(len(agent))
 
         if self._dimension == 3 and (rows := np.flatnonzero(directed & ~climbs)).size:
-            before = self.height(agent[rows], start[rows], now[rows])
-            after = self.height(agent[rows], end[rows], now[rows])
-            climb, level = after.values - before.values, lengths(displacement[rows, :2])
-            # A speed runs along the slope, whereas vx and vy are level already.
-            cosine = np.sqrt(np.clip(1 - (climb / np.maximum(level, 1e-9)) ** 2, 0, 1))
-            displacement[rows, :2] *= np.where(polar[rows], cosine, 1.0)[:, None]
-            displacement[rows, 2] = climb
-            directed[rows] = before.valid & after.valid
-            slack[rows] = np.where(directed[rows], before.doubt**2 + after.doubt**2, 0.0)
-            settled[rows] = np.maximum(settled[rows], after.settled)
+            query, level = (agent[rows], start[rows], end[rows], now[rows]), displacement[rows, :2]
+            climb = self._climb(*query, _CLIMB_SECONDS)
+            # A speed runs along the slope, whereas vx and vy are level already. Noise in the slope
+            # could only shorten the level part, so the slope is taken over a longer way.
+            speed = np.maximum(lengths(level) / seconds[rows], 1e-9)
+            slope = self._climb(*query, np.clip(_SLOPE_METRES / speed, _CLIMB_SECONDS, 30.0))
+            cosine = np.sqrt(np.clip(1 - (slope.values / (speed * seconds[rows])) ** 2, 0, 1))
+            displacement[rows, :2] = level * np.where(polar[rows], cosine, 1.0)[:, None]
+            displacement[rows, 2], directed[rows] = climb.values, climb.valid
+            slack[rows] = np.where(climb.valid, climb.doubt**2, 0.0)
+            settled[rows] = np.maximum(settled[rows], climb.settled)
 
         displacement = np.where(directed[:, None], displacement, 0.0)
         distance = np.where(directed, lengths(displacement), path)

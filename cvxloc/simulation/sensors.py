@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import vonmises_fisher
 
 from cvxloc.model.arrays import Scalars, Vectors, lengths, row_sums, to_compass, unit
-from cvxloc.model.errors import require_positive, require_share
+from cvxloc.model.errors import InputError, require_positive, require_share
 from cvxloc.model.noise import PAPER_LEVELS, Noise
 from cvxloc.simulation.scenarios import Fleet
 
@@ -56,6 +56,8 @@ class Sensors:
     reach: float | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.noise, Noise):
+            raise InputError(f"noise must be a Noise, not {self.noise!r}")
         for name in ("outliers", "bearings", "lost"):
             require_share(name, getattr(self, name))
         require_positive("outlier_factor", self.outlier_factor)

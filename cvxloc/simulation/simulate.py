@@ -84,9 +84,10 @@ def simulate_tracks(
     try:
         given = [np.atleast_2d(np.asarray(t, float)) for t in (*agents.values(), *anchors.values())]
         tracks = np.array(np.broadcast_arrays(*given))
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"every track must have one shape, (steps, p) or (p,): {error}") from None
-    if tracks.ndim != 3 or tracks.shape[2] not in (2, 3) or not np.isfinite(tracks).all():
+    one_dimension = {track.shape[-1] for track in given} in ({2}, {3})
+    if tracks.ndim != 3 or not one_dimension or not tracks.size or not np.isfinite(tracks).all():
         raise InputError("tracks must hold finite positions in 2D or 3D, of shape (steps, p)")
 
     fleet = Fleet.fully_linked(
@@ -94,9 +95,15 @@ def simulate_tracks(
         dict(zip(anchors, tracks[len(agents) :], strict=True)),
     )
     if links is not None:
-        if not links or not {name for link in links for name in link} <= {*agents, *anchors}:
+        pairs = len(links) and all(len(link) == len(set(link)) == 2 for link in links)
+        if not pairs or not {name for link in links for name in link} <= {*agents, *anchors}:
             raise InputError("links must be pairs of the given agents and anchors")
         fleet = Fleet(fleet.agents, fleet.anchors, links)
+    if (rows := tracks.shape[1] * len(fleet.links)) > limits.MAX_ROWS:
+        raise InputError(
+            f"these tracks make {rows:,} sightings, and the limit is {limits.MAX_ROWS:,}; "
+            "list fewer links"
+        )
     times = step * np.arange(float(tracks.shape[1]))
     return _record(fleet, times, step, Sensors(**sensors), np.random.default_rng(seed))
 

@@ -15,11 +15,14 @@ from cvxloc.model.terms import ANCHOR, LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.solution import Solution
 
 # A tolerance on the cost bounds the positions only through its square root, so ask for more than
-# the default first. The second set serves where that much is out of numerical reach.
-_ATTEMPTS: dict[str, list[dict[str, float]]] = {
-    "CLARABEL": [{"tol_gap_abs": gap, "tol_gap_rel": gap} for gap in (1e-9, 1e-8)],
+# the default first. The later sets serve where very unequal weights put that out of reach.
+_TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9}
+_UNREGULARISED = {"static_regularization_constant": 1e-11}
+_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
+    "CLARABEL": [_TIGHT, _TIGHT | _UNREGULARISED, {"equilibrate_enable": False}, _UNREGULARISED],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}, {}],
 }
+_SMALL = 10_000  # terms up to which Clarabel's simplest factorisation is also its fastest
 
 
 class ConicModel:
@@ -102,9 +105,11 @@ class ConicModel:
                 f"{backend} is not installed; there is {listing(cp.installed_solvers())}"
             )
         self.problem = problem = cp.Problem(cp.Minimize(self.objective), self.constraints)
+        small = backend == "CLARABEL" and len(self.horizon.terms) <= _SMALL
+        simple = {"direct_solve_method": "qdldl"} if small else {}
         for attempt in [options] if options else _ATTEMPTS.get(backend, [{}]):
-            status = _attempt(problem, backend, attempt)
-            if status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
+            status = _attempt(problem, backend, simple | attempt)
+            if status == cp.OPTIMAL:  # even "unbounded" can be mere numerical trouble
                 break
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
             raise SolverError(f"{backend} found no optimum of {self.horizon!r}: {status}")

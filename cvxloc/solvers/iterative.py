@@ -1,7 +1,6 @@
 """Normal equations by preconditioned conjugate gradients, for fleets whose band is too wide."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -106,7 +105,13 @@ class IterativeEquations:
         if self._nodes * (self._band + 1) * blocks.shape[1] ** 2 > _LARGEST_BAND:
             return _factorise(matrix)
         banded = BandedEquations(self._terms, self._nodes, self._band)
-        return BandedFactor(banded.assemble(blocks)).solve
+        try:
+            return BandedFactor(banded.assemble(blocks)).solve
+        except np.linalg.LinAlgError:
+            # Singular to rounding, and found too late for the caller to add damping.
+            band = banded.assemble(blocks)
+            band[0] *= 1 + 1e-13
+            return BandedFactor(band).solve
 
 
 class IterativeFactor:
@@ -116,28 +121,29 @@ class IterativeFactor:
         self, system: IterativeEquations, blocks: Matrices, matrix: sparse.csr_array
     ) -> None:
         self._system, self._blocks, self._matrix = system, blocks, matrix
-        self._precondition = None if system.stalled else system.preconditioner(blocks)
-
-    @cached_property
-    def _direct(self) -> Solve:
-        return self._system.direct(self._blocks, self._matrix)
+        self._direct = system.direct(blocks, matrix) if system.stalled else None
+        self._precondition = self._direct or system.preconditioner(blocks)
 
     def solve(self, right: Vectors, accuracy: float | None = None) -> Vectors:
-        if self._precondition is None:
+        if self._direct is not None:
             return self._direct(right)
         answer, residual = np.zeros(right.shape), right.copy()
         search = self._precondition(residual)
         size = np.vdot(residual, search)
         goal = (accuracy or self._system.accuracy) ** 2 * size
         for _ in range(_PATIENCE):
-            if size <= goal:
+            if 0 <= size <= goal:
                 return answer
             image = (self._matrix @ search.ravel()).reshape(right.shape)
-            length = size / np.vdot(search, image)
+            curvature = np.vdot(search, image)
+            if size < 0 or not curvature > 0:  # rounding has swamped a nearly singular system
+                break
+            length = size / curvature
             answer += length * search
             residual -= length * image
             downhill = self._precondition(residual)
             size, previous = np.vdot(residual, downhill), size
             search = downhill + size / previous * search
-        self._system.stalled, self._precondition = True, None
+        self._system.stalled = True
+        self._direct = self._system.direct(self._blocks, self._matrix)
         return self._direct(right)

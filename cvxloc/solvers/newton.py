@@ -5,9 +5,10 @@ import time
 import numpy as np
 
 from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer
-from cvxloc.model.errors import SolverError
+from cvxloc.model.errors import SolverError, require_count, require_positive
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.solvers.interior import follow_central_path
 from cvxloc.solvers.linear import (
     LEAST_DAMPING,
     MOST_DAMPING,
@@ -19,6 +20,7 @@ from cvxloc.solvers.linear import (
 from cvxloc.solvers.solution import Solution
 
 _LIGHT_DAMPING = 1e-7  # with more, a short step is no sign of convergence
+_PATIENCE = 25  # iterations after which the interior-point method is the better bet
 _FAST = 0.02  # while steps shrink by this much, the last factorisation still serves
 
 
@@ -70,8 +72,13 @@ def solve_newton(
     tolerance: float = 1e-6,
     max_iterations: int = 300,
 ) -> Solution:
-    """Damped Newton steps with a line search, until a step is below `tolerance` metres."""
+    """Damped Newton steps with a line search, until a step is below `tolerance` metres.
+
+    Where that is slow, an interior-point method first brings the positions close.
+    """
     began = time.perf_counter()
+    require_positive("tolerance", tolerance)
+    require_count("max_iterations", max_iterations)
     terms = horizon.terms
     if not horizon.node_count:
         return Solution(horizon, np.empty((0, terms.dimension)), "newton")
@@ -79,7 +86,16 @@ def solve_newton(
     try:
         if start is None or not np.isfinite(start).all():
             start = linear_fit(terms, system, horizon.node_count)
-        positions, status, iterations = _descend(terms, system, start, tolerance, max_iterations)
+        limit = min(max_iterations, _PATIENCE)
+        positions, status, iterations = _descend(terms, system, start, tolerance, limit)
+        if status != "optimal" and max_iterations >= 3 * _PATIENCE:
+            system = normal_equations(horizon, terms, accuracy=1e-8)
+            positions, spent = follow_central_path(terms, system, positions, 2 * _PATIENCE)
+            iterations += spent
+        if status != "optimal":
+            limit = max_iterations - iterations
+            positions, status, spent = _descend(terms, system, positions, tolerance, limit)
+            iterations += spent
     except np.linalg.LinAlgError:
         raise SolverError(
             f"Newton cannot factorise {horizon!r}: its noise levels are too far apart"

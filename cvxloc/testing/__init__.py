@@ -1,0 +1,6 @@
+"""Test a solver of your own against the conic reference, from any test runner."""
+
+from cvxloc.testing.assertions import assert_solves
+from cvxloc.testing.suite import PROBLEMS, problem
+
+__all__ = ["PROBLEMS", "assert_solves", "problem"]
