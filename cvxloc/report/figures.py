@@ -68,7 +68,7 @@ def _each_track(tracks: Tracks, mission: Mission) -> str | None:
         return None
     panels, truth = _panels(count, 2.7, left=0.1, bottom=0), true_positions(tracks, mission.truth)
     for agent, ax in enumerate(panels):
-        layers = Map(ax)
+        layers = Map(ax, count)
         layers.marks(np.array([low, high]), "")
         layers.paths(truth[:, [agent]], color=TRUTH, linewidth=2.4)
         layers.paths(places[:, [agent]], color=PALETTE[agent], linewidth=0.9)
@@ -125,5 +125,5 @@ def draw_figures(tracks: Tracks, mission: Mission, levels: Sequence[str]) -> dic
             ax = plots.plot_errors(tracks, mission.truth, _panels(1, 2.3, top=top)[0])
             figures["errors"] = _address(ax)
         if windows:
-            figures["effort"] = _address(plots.plot_effort(tracks, _panels(1, 1.4)[0]))
+            figures["effort"] = _address(plots.plot_effort(tracks, _panels(1, 1.5)[0]))
     return figures

@@ -23,15 +23,21 @@ class Label(NamedTuple):
     weight: str = "normal"
 
 
+def _projected(ax: Any, point: Scalars) -> Scalars:
+    return np.array(proj3d.proj_transform(*point, ax.get_proj())[:2]) if len(point) == 3 else point
+
+
 def place_labels(ax: Any, labels: Sequence[Label]) -> None:
     """Each takes the first free corner of its point, in the order given, or else is left out."""
     ax.apply_aspect()
-    scale, taken = ax.figure.dpi / 72, list[Bbox]()
-    for name, point, colour, size, weight in labels:
-        if not np.isfinite(point).all():
-            continue
-        flat = proj3d.proj_transform(*point, ax.get_proj())[:2] if len(point) == 3 else point
-        centre, text = ax.transData.transform(flat), short(name)
+    labels, scale = (
+        [label for label in labels if np.isfinite(label.point).all()],
+        ax.figure.dpi / 72,
+    )
+    centres = [ax.transData.transform(_projected(ax, label.point)) for label in labels]
+    taken = [Bbox([centre, centre]).padded(0.9 * scale * _GAP) for centre in centres]
+    for (name, point, colour, size, weight), centre in zip(labels, centres, strict=True):
+        text = short(name)
         for east, north in product((1, -1), repeat=2):
             near = centre + scale * _GAP * np.array([east, north])
             far = near + scale * size * np.array([east * _LETTER * (len(text) + 1), north * 1.2])

@@ -19,7 +19,7 @@ from cvxloc.report.axes import legend, lone
 from cvxloc.report.labels import Label, place_labels
 from cvxloc.report.style import ALARM, INK, MUTED, PALETTE, TRUTH, colour
 
-_MOST_POINTS = 30_000  # of one layer, over the whole fleet
+_MOST_POINTS = 15_000  # of one layer, over the whole fleet
 _MOST_MARKS = 300
 _MOST_NAMES = 20
 _ELLIPSES = 60
@@ -35,7 +35,8 @@ def _spaced(count: int, most: int) -> np.ndarray:
 class Map:
     """Draws layers, and collects their legend and extent. Plane axes show 3D tracks from above."""
 
-    def __init__(self, ax: Axes) -> None:
+    def __init__(self, ax: Axes, agents: int) -> None:
+        self._points_per_path = max(_MOST_POINTS // agents, 10)
         self.ax, self.dimension = ax, 3 if ax.name == "3d" else 2
         self.entries: dict[str, Artist] = {}
         self._labels: list[Label] = []
@@ -49,7 +50,7 @@ class Map:
     def paths(self, places: np.ndarray, **options: Any) -> Artist:
         """Many paths (instants, n, p) as one line, broken between them and at each NaN."""
         count, n, p = places.shape
-        places = places[_spaced(count, max(_MOST_POINTS // max(n, 1), 10))]
+        places = places[_spaced(count, self._points_per_path)]
         broken = np.concatenate([places, np.full((1, n, p), np.nan)]).swapaxes(0, 1)
         return self.marks(broken.reshape(-1, p), "", **{"linestyle": "-", **options})
 

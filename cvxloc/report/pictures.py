@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cvxloc.evaluation.score import score
@@ -33,11 +34,11 @@ def tracks_png(tracks: Tracks, mission: Mission | None) -> bytes:
     """The picture that `plot` draws."""
     with style():
         figure = Figure((8, 6.4), layout="constrained")
-        plot(tracks, mission, figure.add_subplot(projection=projection(tracks)))
+        plot(tracks, mission, figure.add_subplot(projection=_projection(tracks)))
         return encode(figure, "png")
 
 
-def projection(tracks: Tracks) -> str | None:
+def _projection(tracks: Tracks) -> str | None:
     return "3d" if tracks.dimension == 3 else None
 
 
@@ -59,24 +60,24 @@ def demo_png(
     size = counted(len(reference.horizon.terms), "measurement")
 
     with style():
-        figure = Figure((11.5, 5))
-        box = (0.06, 0.11, 0.5, 0.67) if first.dimension == 2 else (0.06, 0.03, 0.5, 0.75)
-        _overlay(Map(figure.add_axes(box, projection=projection(first))), tracks_by_solver, mission)
-        plot_convergence(solutions, reference, figure.add_axes((0.655, 0.11, 0.325, 0.72)))
+        figure = Figure((11.5, 5.4))
+        box = (0.065, 0.1, 0.43, 0.7) if first.dimension == 2 else (0.065, 0.04, 0.36, 0.76)
+        _overlay(figure.add_axes(box, projection=_projection(first)), tracks_by_solver, mission)
+        plot_convergence(solutions, reference, figure.add_axes((0.585, 0.1, 0.39, 0.7)))
         headings = (
-            (0.06, "The fleet, located by each solver", ", ".join(facts)),
-            (0.655, "Converging on the conic optimum", f"{window}, {size}"),
+            (0.065, "The fleet, located by each solver", " · ".join(facts)),
+            (0.585, "Converging on the conic optimum", f"{window} · {size}"),
         )
         for left, title, subtitle in headings:
             figure.text(left, 0.93, title, size=13, weight="bold")
-            figure.text(left, 0.875, subtitle, color=MUTED)
+            figure.text(left, 0.885, subtitle, color=MUTED)
         return encode(figure, "png")
 
 
-def _overlay(layers: Map, tracks_by_solver: Mapping[str, Tracks], mission: Mission) -> None:
+def _overlay(ax: Axes, tracks_by_solver: Mapping[str, Tracks], mission: Mission) -> None:
     """The first solver as a broad stroke, so that the others stay visible where they agree."""
     first = next(iter(tracks_by_solver.values()))
-    few = len(first.agents) <= len(PALETTE)
+    layers, few = Map(ax, len(first.agents)), len(first.agents) <= len(PALETTE)
     for index, (name, tracks) in enumerate(tracks_by_solver.items()):
         width = (1.3 if index else 4.5) * (1 if few else 0.45)
         layers.entries[_SOLVER_NAMES.get(name, name)] = layers.paths(

@@ -43,7 +43,7 @@ def plot(tracks: Tracks, mission: Mission | None = None, ax: Axes | None = None)
     if mission is not None and not isinstance(mission, Mission):
         raise InputError(f"expected a Mission, not {type(mission).__name__}; pass axes as ax=")
     ax = ax or new_axes((7.5, 6), tracks.dimension)
-    layers = Map(ax)
+    layers = Map(ax, len(tracks.agents))
     if layers.dimension > tracks.dimension:
         raise InputError("2D tracks need plane axes")
     layers.estimates(tracks)
@@ -61,6 +61,8 @@ def plot_errors(tracks: Tracks, truth: pd.DataFrame | None, ax: Axes | None = No
     Without a truth, only that prediction. A large fleet is shown by its spread.
     """
     require_tracks(tracks)
+    if truth is not None and not isinstance(truth, pd.DataFrame):
+        raise InputError(f"truth must be a table such as mission.truth, not {type(truth).__name__}")
     ax = ax or new_axes()
     times = tracks.times - time_axis(ax, tracks)
     values, predicted = errors(tracks, truth), statistics.uncertainties(tracks)
@@ -173,6 +175,13 @@ def plot_effort(tracks: Tracks, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _same_window(solution: Solution, reference: Solution) -> bool:
+    """If so, the reference's positions cost the same in both."""
+    return solution.positions.shape == reference.positions.shape and bool(
+        np.isclose(solution.horizon.cost(reference.positions), reference.cost)
+    )
+
+
 def plot_convergence(
     solutions: Solution | Iterable[Solution] | Mapping[str, Solution],
     reference: Solution,
@@ -180,14 +189,15 @@ def plot_convergence(
 ) -> Axes:
     """How far each solution's cost was above the reference's, round by round.
 
-    The solutions need their `costs` recorded. Give a mapping to choose the labels.
+    The solutions need their `costs` recorded. Give a mapping to choose the labels, which also say
+    how far from the reference each solution's worst position ended.
     """
     given = [solutions] if isinstance(solutions, Solution) else solutions
     named = list(given.items()) if isinstance(given, Mapping) else [(s.solver, s) for s in given]
     for name, solution in named:
         if solution.costs is None:
             raise InputError(f"{name} recorded no costs; solve with record=True")
-        if solution.positions.shape != reference.positions.shape:
+        if not _same_window(solution, reference):
             raise InputError(f"{name} and the reference solve different windows")
     ax, entries = ax or new_axes(), []
     ax.set(xscale="log", yscale="log", ylabel="cost above the reference (nats)")
@@ -196,10 +206,10 @@ def plot_convergence(
     for index, (name, solution) in enumerate(named):
         gaps = np.maximum(np.asarray(solution.costs) - reference.cost, floor)
         rounds, colour = np.arange(1, len(gaps) + 1), PALETTE[(index + 1) % len(PALETTE)]
-        line = ax.plot(rounds, gaps, color=colour, marker="o", markevery=slice(-1, None), ms=5)[0]
+        line = ax.plot(rounds, gaps, "o-", color=colour, lw=1.2, ms=5, markevery=slice(-1, None))[0]
         distance = lengths(solution.positions - reference.positions).max(initial=0.0)
-        entries.append((f"{name}: ends {metres(distance)} from the reference", line))
+        entries.append((f"{name}, to {metres(distance)}", line))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter("{x:,g}")
-    legend(ax, entries, ncols=1, bbox_to_anchor=(0.01, 0.02))
+    legend(ax, entries, ncols=2)
     return ax
