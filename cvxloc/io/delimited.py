@@ -117,7 +117,8 @@ def _drop_cut_line(table: Table, body: bytes, header_line: int, separator: str) 
     if not (short or last.count(b'"') % 2 or _is_unfinished(cells[-1].strip(), above)):
         return body
     where = f"{table.file}, line {header_line + body.count(10)}"
-    table.notices.append(Notice("cut_short", f"skipped a last line cut short: 1 row, at {where}"))
+    message = f"skipped a last line cut short: 1 row, at {where}. If it is whole, add a line end"
+    table.notices.append(Notice("cut_short", message))
     return body[:end]
 
 
@@ -138,7 +139,10 @@ def _is_unfinished(cell: str, above: list[str]) -> bool:
     habit = {decimals(text) for text in above}
     if habit == {-1}:
         return len(cell) < min(map(len, above)) and len(set(map(len, above))) == 1
-    return decimals(cell) < min(habit) and (len(habit) == 1 or decimals(cell) < 1)
+    if len(habit) == 1:
+        return decimals(cell) < min(habit)
+    # Where trailing zeros are left off, only the lack of any decimal tells.
+    return decimals(cell) < 1 and sum(decimals(text) < 1 for text in above) <= 0.02 * len(above)
 
 
 def _check_rows(

@@ -130,6 +130,12 @@ def test_a_last_line_cut_anywhere_is_dropped_and_never_misread(order, encoding, 
         assert "line 14" in mission.warnings[0].message
 
 
+@pytest.mark.parametrize(("last", "kept"), [("17", False), ("179.", False), ("179.1", True)])
+def test_a_cut_is_seen_where_trailing_zeros_are_left_off(last, kept, tmp_path):
+    text = HEADER + "".join(f"{k},a,buoy,1,{100 + k / 100:g}\n" for k in range(200))
+    assert len(load(tmp_path, sightings=f"{text}200,a,buoy,1,{last}").sightings) == 200 + kept
+
+
 def test_a_fault_far_down_a_long_file_is_found(tmp_path):
     text = HEADER + "".join(f"{k},a,buoy,1.5,2\n" for k in range(3000))
     assert len(load(tmp_path, sightings=text + "3000,a,buoy,1.5, na\n").sightings) == 3001

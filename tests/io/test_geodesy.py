@@ -21,7 +21,7 @@ def on_earth(east, north, latitude, longitude):
     return lon, lat, np.where(np.hypot(east, north) > 0, azimuth - back - 180, 0)
 
 
-@pytest.mark.parametrize("place", [(38.7, -9.1), (-17.0, 179.99982), (0.0, 0.0), (78.2, 179.9991)])
+@pytest.mark.parametrize("place", [(38.7, -9.1), (-17.0, 179.99982), (0.0, 0.0), (78.2, 179.99917)])
 def test_latitude_and_longitude_give_the_same_places_to_a_millimetre(place, tmp_path):
     frames = helix_frames()
     plain = estimate(read_frames(**frames)).to_frame()
