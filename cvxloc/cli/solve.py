@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cvxloc.cli import console, options
+from cvxloc.cli.mpi import localize_with_mpi
 from cvxloc.model.errors import listing
 from cvxloc.model.noise import PAPER_LEVELS, Noise
 
@@ -78,6 +79,10 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
     from cvxloc.tracking.localize import localize
 
     flags["noise"] = options.take_noise(flags)
+    if mpi:
+        if result := localize_with_mpi(log, out, flags):
+            finish(*result, log, out, tum, as_json)
+        return
     check_destination(out, log)
     mission = read_log(log)
     with console.one_thread():

@@ -1,12 +1,13 @@
 """A mission's terms at every instant, built once, from which windows are cut cheaply."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from cvxloc.model import limits
 from cvxloc.model.anchoring import Anchoring, Spread, find_anchoring
-from cvxloc.model.arrays import TINY, Indices, Scalars, Vectors
+from cvxloc.model.arrays import TINY, Indices, Mask, Scalars, Vectors
 from cvxloc.model.channels import Channels
 from cvxloc.model.errors import InputError
 from cvxloc.model.grid import Grid
@@ -36,6 +37,25 @@ def mission_grid(mission: Mission, step: float) -> tuple[Grid, int]:
             "one clock, or use a longer --step"
         )
     return grid, int(steps)
+
+
+def keep_nodes(horizon: Horizon, kept: Mask) -> tuple[Horizon, Mask]:
+    """The horizon on these nodes, less those that this leaves without a term; and which remain."""
+    terms, kept = horizon.terms, np.append(kept, True)  # the last stands for NO_NODE
+    whole = kept[terms.head] & kept[terms.tail]
+    kept[:-1] = False
+    kept[terms.head[whole]] = kept[terms.tail[whole]] = True
+    if kept.all():
+        return horizon, kept[:-1]
+    node = np.append(kept[:-1].cumsum() - 1, NO_NODE)
+    terms, bearings = (
+        part.between(node[part.head], node[part.tail])[kept[part.head] & kept[part.tail]]
+        for part in (terms, horizon.bearings)
+    )
+    kept = kept[:-1]
+    instant, agent = horizon.node_instant[kept], horizon.node_agent[kept]
+    coasting = horizon.coasting[kept]
+    return Horizon(horizon.times, horizon.agents, instant, agent, terms, bearings, coasting), kept
 
 
 class Timeline:
@@ -94,6 +114,15 @@ class Timeline:
     def of(mission: Mission, step: float, noise: Noise) -> "Timeline":
         grid, steps = mission_grid(mission, step)
         return Timeline(mission, grid, range(steps), noise, mission.agents, mission.dimension)
+
+    def part(self, rows: Indices) -> "Timeline":
+        """Only these rows, for a process that tracks some of the agents."""
+        part = copy(self)
+        part.rows, part.unplaced = self.rows[rows], self.unplaced[rows[:0]]
+        part.final, part._settles = self.final[rows], self._settles[rows]
+        part.channels = Channels(self.channels.names, self.channels.of_row[rows])
+        part.terms, part._last_graph = replace(self.terms[rows], source=np.arange(len(rows))), None
+        return part
 
     def weights(self, source: Indices, levels: Vectors) -> tuple[Vectors, Scalars]:
         """1/σ² and κ of some terms, under the given levels of each channel."""
@@ -157,9 +186,13 @@ class Timeline:
             )
         instant, agent = np.divmod(cells, len(self.agents))
         times = self.grid.times(first, last)
-        return Horizon(
+        horizon = Horizon(
             times, self.agents, instant, agent, terms, bearings, anchoring.coasting[cells]
         )
+        if spread is None:
+            return horizon
+        # Another process's agent is needed only where it is linked to one of ours.
+        return keep_nodes(horizon, np.ones(len(cells), dtype=bool))[0]
 
     def _anchoring(self, terms: Terms, instants: int, spread: Spread | None) -> Anchoring:
         if spread is not None:

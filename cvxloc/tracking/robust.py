@@ -61,7 +61,7 @@ def relax_robustly(
         )
         start = solutions[-1].positions
         fit = model.at(start)
-        weights, used = term_weights(fit), weights
+        weights, used = np.nan_to_num(term_weights(fit), nan=1.0), weights
         if once or not peers.any(bool((np.abs(np.log(weights / used)) > _SETTLED).any())):
             break
     return solutions, fit

@@ -9,7 +9,7 @@ from cvxloc.model.arrays import Indices, Matrices, Vectors, outer
 from cvxloc.model.errors import SolverError
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import Terms
-from cvxloc.model.timeline import Timeline
+from cvxloc.model.timeline import Timeline, keep_nodes
 from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK
 from cvxloc.solvers.covariance import Covariance, OwnCovariance
 from cvxloc.solvers.likelihood import Fit, Likelihood
@@ -83,7 +83,7 @@ class Tracker:
         )
         if self.learns:
             middles = range(middle, middle + 1)
-            self.tuner.learn(Evidence(horizon, step.positions, step.fit, covariance, middles))
+            self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, covariance, middles))
         if self.settings.memory:
             self._snapshots[last] = snapshot
         self._outlook = self._look_ahead(step, snapshot)
@@ -98,11 +98,13 @@ class Tracker:
             horizon = timeline.assemble(self._weigh(timeline, terms), 0, last, self._peers.spread)
             step, covariance, _ = self._estimate(0, horizon, None, prediction, everything, 0)
             solutions += step.solutions
-            evidence = Evidence(horizon, step.positions, step.fit, covariance, everything)
+            evidence = Evidence(step.horizon, step.positions, step.fit, covariance, everything)
             if not self._peers.any(bool(left) and self.learns and self.tuner.relearn(evidence)):
                 break
-            variance = mean_variances(step.covariances)
-            prediction = Prediction(step.positions, variance, np.zeros(len(variance), dtype=bool))
+            known = np.column_stack([step.positions, mean_variances(step.covariances)])
+            known = self._peers.share(step.horizon.to_grid(known).swapaxes(0, 1))
+            known = known[horizon.node_agent, horizon.node_instant]
+            prediction = Prediction(known[:, :-1], known[:, -1], np.zeros(len(known), dtype=bool))
         return replace(step, solutions=solutions, seconds=time.perf_counter() - began)
 
     @property
@@ -127,6 +129,10 @@ class Tracker:
         settings = self.settings
         solutions, fit = self._relax(horizon, prediction)
         positions = solutions[-1].positions
+        if np.isnan(positions).any():  # on a budget, news of the anchors takes steps to spread
+            horizon, placed = keep_nodes(horizon, np.isfinite(positions).all(axis=1))
+            positions = positions[placed]
+            fit = Likelihood(horizon.terms, settings.robust).at(positions)
         rivals = np.zeros(positions.shape)
         if settings.refine and horizon.node_count:
             guess = None if prediction is None else prediction.positions

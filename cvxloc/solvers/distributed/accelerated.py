@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from cvxloc.model.arrays import TINY, Scalars
-from cvxloc.solvers.distributed.group import Columns, Group
+from cvxloc.solvers.distributed.group import Columns, Group, sums
 from cvxloc.solvers.distributed.guess import first_guess
 
 _SLACK = 1e-12  # share added to a track's diagonal, so that rounding never makes it singular
@@ -39,15 +39,19 @@ class Accelerated:
     T has 2/σ² per link and 1/σ² per tie on the diagonal. It majorises the Hessian, so the step is
     safe with nothing agreed. An agent sets its own k back whenever its momentum has carried it
     uphill, and a link exerts no force until its other end has been heard.
+
+    `impetus` is what `Accelerated.impetus` gave in the window before, or zero. A few rounds are too
+    few to gather speed afresh in every window.
     """
 
-    def __init__(self, group: Group, start: Columns) -> None:
-        self.group, self.k = group, np.zeros(len(group.nodes))
+    def __init__(self, group: Group, start: Columns, impetus: Columns) -> None:
+        impetus = impetus[:, group.member] * np.isfinite(start).all(axis=0)
+        self.group, self.k = group, impetus[0]
         self.momentum: Scalars | float = 0.0
         diagonal = group.node_sums(group.weight * np.where(group.is_tie, 1.0, 2.0))
         self.inertia: Scalars = diagonal.max(axis=0)
         self._tracks = Tracks(group, diagonal)
-        self.x = self._last_x = self._ahead = start
+        self.x, self._last_x, self._ahead = start, start - impetus[1:], start
         self._waiting = True
         self._place_unknown()
 
@@ -76,6 +80,13 @@ class Accelerated:
     @property
     def positions(self) -> Columns:
         return self.x
+
+    @property
+    def impetus(self) -> Columns:
+        """Per member: its k, and its last step averaged over its nodes."""
+        member = self.group.member
+        state = np.nan_to_num(np.vstack([self.k, self.x - self._last_x]))
+        return sums(member, state, len(self.group.agents)) / np.bincount(member)
 
     def _place_unknown(self) -> None:
         if (unknown := np.isnan(self.x)).any():

@@ -105,7 +105,7 @@ class Group:
         return self._view.take(self._head) - self._view.take(self._tail) - self.offset
 
     def far_ends(self) -> Columns:
-        """For each of `ends`, the position at its term's other end, as `differences` last saw it."""
+        """For each of `ends`, its term's other end, as last seen by `differences`."""
         others = np.where(self.end_side, self._head[0, self.end_term], self._tail[0, self.end_term])
         return self._view.take(others, axis=1)
 

@@ -1,4 +1,4 @@
-"""Where an agent with no start first puts itself. The guess spreads from the anchors, a hop a round."""
+"""Where an agent with no start puts itself. The guess spreads from the anchors, a hop a round."""
 
 import numpy as np
 

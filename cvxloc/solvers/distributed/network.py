@@ -14,17 +14,23 @@ from cvxloc.solvers.distributed.program import Program
 _SMALL_FLEET = 128  # agents; beyond it, a search from every one costs more than it saves
 
 
+def run_alone(program: Program, exchange: Callable[[Messages], Messages]) -> None:
+    """Run one group, with a function that sends a round's messages and returns its peers'."""
+    run = program.run()
+    outgoing: Messages | None = next(run)
+    while outgoing is not None:
+        incoming = exchange(outgoing)
+        try:
+            outgoing = run.send(incoming)
+        except StopIteration:
+            outgoing = None
+
+
 def run_together(programs: Sequence[Program], watch: Callable[[], None] | None = None) -> None:
     """Step all groups in lock-step and hand over their messages. `watch` sees every round."""
+    if len(programs) == 1 and watch is None:
+        return run_alone(programs[0], lambda outgoing: outgoing)  # which is empty
     running = {program.group.name: program.run() for program in programs}
-    if len(running) == 1 and watch is None:
-        run, nothing = next(iter(running.values())), {}
-        try:
-            next(run)
-            while True:
-                run.send(nothing)
-        except StopIteration:
-            return
     inboxes: dict[int, Messages] = {}
     while running:
         delivered: dict[int, Messages] = {name: {} for name in running}

@@ -11,7 +11,7 @@ from cvxloc.model.errors import InputError, require_count, require_positive
 from cvxloc.solvers.distributed import fista
 from cvxloc.solvers.distributed.accelerated import Accelerated
 from cvxloc.solvers.distributed.faults import Channel
-from cvxloc.solvers.distributed.group import Group, as_columns
+from cvxloc.solvers.distributed.group import Columns, Group, as_columns
 from cvxloc.solvers.distributed.mail import Mail, Messages, Rounds
 from cvxloc.solvers.distributed.stopping import StoppingRule
 
@@ -50,6 +50,9 @@ class Plan:
 class Program:
     """One group's run. `crossing` is the number of rounds in which news reaches every agent.
 
+    `impetus` has a column per agent of the fleet, in which a run without a vote leaves each
+    member's momentum for the next.
+
     Attributes:
         deaf: (members,) it stopped although some agent had never heard one of its neighbours.
     """
@@ -59,6 +62,7 @@ class Program:
         plan: Plan,
         group: Group,
         start: Vectors,
+        impetus: Columns,
         crossing: int,
         instants: int,
         channel: Channel | None = None,
@@ -66,6 +70,7 @@ class Program:
     ) -> None:
         self.plan, self.group, self.mail = plan, group, Mail(group, channel)
         self._crossing, self._instants, self._lag = crossing, instants, lag
+        self._impetus = impetus
         self._budget = plan.rounds or MOST_ROUNDS[plan.method]
         self._final = as_columns(np.where(np.isfinite(start), start, np.nan)[group.nodes])
         self._method: fista.Fista | Accelerated | None = None
@@ -81,15 +86,23 @@ class Program:
 
     def run(self) -> Rounds:
         """Ends when every member has stopped or the budget is spent."""
-        mail, crossing = self.mail, self._crossing
+        group, mail = self.group, self.mail
         if self.plan.method == "accelerated":
-            self._method = method = Accelerated(self.group, self._final)
-        elif self._budget > crossing or self.plan.lipschitz:
-            self._method = method = yield from self._prepare_fista()
-        else:
+            self._method = method = Accelerated(group, self._final, self._impetus[:, group.agents])
+            yield from self._iterate(method)
+            if not self.plan.votes:
+                self._impetus[:, group.agents] = method.impetus
+        elif self._budget > self._crossing or self.plan.lipschitz:
+            self._method = yield from self._prepare_fista()
+            yield from self._iterate(self._method)
+        else:  # too few rounds even to agree on L
+            mail.propose(fista.proposals(group))
             for _ in range(self._budget):
                 yield from mail.exchange(None)
-            return
+
+    def _iterate(self, method: fista.Fista | Accelerated) -> Rounds:
+        """Ballots on stopping ride along with the positions, so the iteration never waits."""
+        mail = self.mail
         rule = StoppingRule(method, self.plan.tolerance, self._lag) if self.plan.votes else None
         if rule:
             mail.propose(np.zeros((rule.VOTES + 1, len(self.deaf))))  # messages keep one length
@@ -103,7 +116,7 @@ class Program:
             rule.observe(self.iterations)
             if self.iterations == opens:
                 mail.propose(np.vstack([rule.votes(opens), self._unheard()]))
-                closes = opens + crossing
+                closes = opens + self._crossing
                 opens = max(closes + 1, math.ceil(opens * _BALLOT_GROWTH))
             if self.iterations == closes and self._close_ballot(rule):
                 return

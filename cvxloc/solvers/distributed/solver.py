@@ -60,11 +60,14 @@ class DistributedSolver:
         if isinstance(groups, str) and groups not in ("all", "agents"):
             raise InputError(f"groups must be 'all', 'agents' or lists of names, not {groups!r}")
         self._groups, self._record = groups, record
+        self._impetus = np.zeros((0, 0))
 
     def __call__(self, horizon: Horizon, start: Vectors | None = None) -> Solution:
         began = time.perf_counter()
         unknown = np.full((horizon.node_count, horizon.dimension), np.nan)
         start = unknown if start is None else as_positions(horizon, start, "start")
+        if self._impetus.shape != (shape := (horizon.dimension + 1, len(horizon.agents))):
+            self._impetus = np.zeros(shape)
         programs = self._programs(horizon, start)
 
         def positions() -> Vectors:
@@ -87,7 +90,7 @@ class DistributedSolver:
         deaf = any(program.deaf.any() for program in programs)
         return Solution(
             horizon,
-            positions(),
+            self._complete(horizon, positions()),
             self.plan.method,
             "out_of_rounds" if unsettled else "unheard" if deaf else "optimal",
             iterations=max((program.iterations for program in programs), default=0),
@@ -106,13 +109,13 @@ class DistributedSolver:
         crossing = faults.crossing(self._hops(pairs)) if self.plan.votes else 0
         return [
             Program(
-                self.plan, group, start, crossing, len(horizon.times),
+                self.plan, group, start, self._impetus, crossing, len(horizon.times),
                 Channel(faults, *window) if window else None, faults.lag,
             )
             for group in groups
         ]  # fmt: skip
 
-    # A solver on another network replaces the following four.
+    # A solver on another network replaces the following.
 
     def _owners(self, horizon: Horizon) -> Indices:
         """Each agent's group."""
@@ -133,3 +136,7 @@ class DistributedSolver:
 
     def _run(self, programs: list[Program], watch: Callable[[], None] | None) -> None:
         run_together(programs, watch)
+
+    def _complete(self, horizon: Horizon, positions: Vectors) -> Vectors:
+        """Fill in the nodes of the groups that run elsewhere."""
+        return positions

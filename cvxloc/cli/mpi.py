@@ -1,0 +1,67 @@
+"""`cvxloc solve --mpi`: rank 0 reads, speaks and writes, and a failure anywhere ends every rank."""
+
+import sys
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cvxloc.cli import console
+from cvxloc.model.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from cvxloc.model.mission import Mission
+    from cvxloc.model.tracks import Tracks
+
+
+def _world() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the latter if there is no MPI library
+        raise InputError(
+            f"--mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}); "
+            'in the cvxloc folder, run: pip install ".[mpi]"'
+        ) from None
+    return MPI.COMM_WORLD
+
+
+def localize_with_mpi(
+    log: Path, out: Path, flags: dict[str, Any]
+) -> "tuple[Tracks, Mission] | None":
+    """The tracks and the mission on rank 0, and nothing on the others."""
+    world = _world()
+    from cvxloc.io.log import read_log
+    from cvxloc.io.results import check_destination
+    from cvxloc.solvers.distributed.ranks import meet
+    from cvxloc.tracking.cluster import Job, localize_on_ranks
+
+    job = refusal = tracks = None
+    try:
+        if world.rank == 0:
+            try:
+                check_destination(out, log)
+                job = Job(read_log(log), world.size, **flags)
+            except InputError as error:
+                refusal = error
+        if not (refused := meet(world).bcast(refusal is not None)):
+            with console.one_thread():
+                progress = console.progress_bar("solving") if job else iter
+                tracks = localize_on_ranks(world, job, progress)
+    except BaseException as error:
+        if world.size == 1:
+            raise
+        _abort(world, error)
+    if refused:
+        raise refusal or click.exceptions.Exit(2)
+    return (tracks, job.mission) if job and tracks is not None else None
+
+
+def _abort(world: Any, error: BaseException) -> None:
+    """Python would otherwise wait at its exit for ranks that are waiting for this one."""
+    if isinstance(error, InputError | SolverError):
+        click.echo(f"error: {error}", err=True)
+    elif not isinstance(error, KeyboardInterrupt):
+        traceback.print_exception(error)
+    sys.stderr.flush()
+    world.Abort(2 if isinstance(error, InputError) else 1)
