@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvxloc.io.dates import any_dates, regular_dates, since_1970
 from cvxloc.io.names import from_cell, tidy
 from cvxloc.io.table import Table
 from cvxloc.model.arrays import Indices, Mask, Scalars
+from cvxloc.model.errors import InputError
+
+MAX_NAMES = 100_000
 
 EMPTY = ("", "NA", "NaN", "nan", "-nan", "-", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaT")
 NUMBER = re.compile(
@@ -19,10 +23,6 @@ GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 """A number whose mark may as well part thousands as decimals."""
 
 _EMPTY = {text.casefold() for text in EMPTY} | {"–", "—", "--", "<na>"}
-_DATE = re.compile(
-    r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}[T ][0-9]{2}:?[0-9]{2}(:?[0-9]{2}(\.[0-9]+)?)?"
-    r" ?(?P<zone>Z|[+-][0-9]{2}(:?[0-9]{2})?)?"
-)
 _CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
 
 
@@ -75,45 +75,27 @@ def seconds(table: Table, name: str, per_second: float) -> Scalars:
         return np.array(pd.Series(values).dt.total_seconds())
     if values.dtype.kind == "M":
         table.zoned = getattr(values.dtype, "tz", None) is not None
-        return _since_1970(pd.to_datetime(values, utc=True))
+        return since_1970(pd.to_datetime(values, utc=True))
     if values.dtype.kind not in "fiu":
+        if (times := regular_dates(table, values)) is not None:
+            return times
         codes, distinct = _distinct(values)
         texts = [_plain(value) for value in distinct]
         if not NUMBER.fullmatch(next(filter(None, texts), "0")):
-            return _dates(table, name, codes, texts)
+            return any_dates(table, name, codes, texts)
     times = numbers(table, name)
     return times if per_second == 1 else times / per_second
-
-
-def _dates(table: Table, name: str, codes: Indices, texts: list[str]) -> Scalars:
-    texts = [text.upper().replace(",", ".").replace("UTC", "Z") for text in texts]
-    dates = [_DATE.fullmatch(text) for text in texts]
-    valid = np.array([date and date[0] for date in dates], dtype=object)
-    times = _since_1970(pd.to_datetime(valid, format="ISO8601", utc=True, errors="coerce"))
-    given = np.array([text != "" for text in texts])
-    table.refuse(
-        (given & np.isnan(times))[codes],
-        f"{name} is {{}}, which is neither a number nor an ISO 8601 date and time such as "
-        "2024-03-01T10:00:00Z",
-        table[name],
-    )
-    zoned = np.array([bool(date and date["zone"]) for date in dates])
-    table.zoned = bool(zoned.any())
-    if table.zoned:
-        cause = f"{name} is {{}}, without a time zone, while other rows have one"
-        table.refuse((given & ~zoned)[codes], cause, table[name])
-    return times[codes]
-
-
-def _since_1970(dates: Any) -> Scalars:
-    stamps = pd.DatetimeIndex(dates).as_unit("us")
-    return np.where(stamps.isna(), np.nan, stamps.asi8 / 1e6)
 
 
 def names(table: Table, name: str) -> pd.Categorical:
     """A column of names, missing where a cell is empty. `NA` and `007` are names."""
     values = table[name]
     codes, distinct = _distinct(values)
+    if len(distinct) - 1 > MAX_NAMES:
+        count = f"{len(distinct) - 1:,} different names"
+        raise InputError(
+            f"{table.label}: the column {name} has {count}; the limit is {MAX_NAMES:,}"
+        )
     texts = [from_cell(tidy(value)) if table.file else tidy(value) for value in distinct]
     broken = np.array([_CONTROL.search(text) is not None for text in texts])
     if broken.any():

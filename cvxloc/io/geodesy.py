@@ -56,12 +56,16 @@ class LocalPlane:
         return latitudes, longitudes
 
     def true_north(self, positions: Vectors) -> Scalars:
-        """Where the meridian through each position points, in degrees clockwise from +y."""
-        latitudes, longitudes = self.to_geodetic(positions)
-        step = np.where(latitudes > 0, -1e-5, 1e-5)  # away from the nearer pole
-        along = self.to_plane(latitudes + step, longitudes) - self.to_plane(latitudes, longitudes)
-        along *= np.sign(step)[:, None]
-        return np.degrees(np.arctan2(along[:, 0], along[:, 1]))
+        """Where the meridian through each position points, in degrees clockwise from +y.
+
+        Meridians are the circles through the images N and S of the poles. In complex numbers,
+        that through w runs along (w − S)(w − N) / (S − N).
+        """
+        poles = self.to_plane(np.array([90.0, -90.0]), np.full(2, self.longitude))[:, 1]
+        north, south = 1j * np.where(np.isfinite(poles), poles, [1e18, -1e18])
+        place = positions[:, 0] + 1j * positions[:, 1]
+        along = (place - south) * (place - north) / (south - north)
+        return np.degrees(np.arctan2(along.real, along.imag))
 
 
 def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
@@ -118,14 +122,16 @@ def turn_to_plane(tables: dict[str, Table], plane: LocalPlane) -> None:
             sightings.get("bearing_deg"), np.nan_to_num(sightings.get("elevation_deg"))
         )
         reach = np.nan_to_num(sight[:, :2] * sightings["range"][:, None])
-        surveyed = tables["anchors"]["anchor"].codes if "anchors" in tables else []
-        for hop in range(_HOPS):
-            settled, found = known["who"].unique() if hop else surveyed, []
+        # Those with fixes get positions from sightings too, as fixes may be far between.
+        settled = tables["anchors"]["anchor"].codes if "anchors" in tables else np.empty(0, int)
+        for _ in range(_HOPS):
+            placed, found = known["who"].unique(), []
             for own, other, sign in ((*ends, -1), (*ends[::-1], 1)):
-                rows = ~np.isin(own, settled) & np.isin(other, known["who"].unique())
-                places = _latest(known, other[rows], times[rows]) + sign * reach[rows]
-                found.append(_track(own[rows], times[rows], places))
+                if (rows := ~np.isin(own, settled) & np.isin(other, placed)).any():
+                    places = _latest(known, other[rows], times[rows]) + sign * reach[rows]
+                    found.append(_track(own[rows], times[rows], places))
             known = pd.concat([known, *found])
+            settled = known["who"].unique()
 
     for kind, angle in (("sightings", "bearing_deg"), ("velocities", "heading_deg")):
         table = tables.get(kind)
@@ -146,9 +152,14 @@ def _track(who: np.ndarray, times: Scalars, places: Vectors) -> pd.DataFrame:
 
 def _latest(known: pd.DataFrame, who: np.ndarray, times: Scalars) -> Vectors:
     """Each one's latest position by then, or else its first; NaN if it has none."""
-    track = known.groupby(["who", "time"], as_index=False).median()
-    owners = np.append(track["who"], -1)
-    keys = track["who"].to_numpy() + 1j * track["time"].to_numpy()
+    # Complex numbers sort by who and then by time. Positions that share both are averaged.
+    keys, group = np.unique(
+        known["who"].to_numpy() + 1j * known["time"].to_numpy(), return_inverse=True
+    )
+    places = np.column_stack(
+        [np.bincount(group, known[axis]) / np.bincount(group) for axis in "xy"]
+    )
+    owners = np.append(keys.real, -1)
     after = np.searchsorted(keys, who + 1j * times, "right")
     row = np.where(owners[after - 1] == who, after - 1, np.where(owners[after] == who, after, -1))
-    return np.vstack([track[["x", "y"]].to_numpy(), [np.nan, np.nan]])[row]
+    return np.vstack([places, [np.nan, np.nan]])[row]

@@ -1,8 +1,12 @@
 """One mission in every accepted column form gives the same estimates."""
 
+from datetime import UTC, datetime, timedelta, timezone
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cvxloc.io.log import read_anchors, read_frames, read_log
 from cvxloc.model.errors import InputError
@@ -113,6 +117,26 @@ def test_every_form_gives_the_same_estimates(form, source, plain, tmp_path):
     assert np.abs(tracks.times - plain.times).max() < 1e-6
     for kind, frame in frames.items():
         pd.testing.assert_frame_equal(frame, before[kind])
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 4 * 10**15), st.integers(-720, 840)), min_size=1),
+    st.booleans(),
+)
+def test_dates_in_any_zone_are_the_instants_they_name(stamps, compact):
+    epoch = datetime(1970, 1, 1, tzinfo=UTC)
+    texts = [
+        (epoch + timedelta(microseconds=ticks))
+        .astimezone(timezone(timedelta(minutes=zone)))
+        .isoformat()
+        for ticks, zone in stamps
+    ]
+    if compact:  # +0530, which takes the general parser
+        texts = [text[:-3] + text[-2:] for text in texts]
+    frame = pd.DataFrame(
+        {"anchor": "b", "time": texts * 2, "x": np.arange(2 * len(texts)) * 1e-3, "y": 0}
+    )
+    assert list(read_anchors(frame).anchors.time) == [ticks / 1e6 for ticks, _ in stamps] * 2
 
 
 def test_frames_with_faults_are_not_changed_and_the_mission_does_not_follow_them():

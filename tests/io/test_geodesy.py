@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pyproj import Geod, Transformer
 
+from cvxloc.io.geodesy import LocalPlane
 from cvxloc.io.log import read_frames, read_log, write_log
 from cvxloc.io.results import write_results
 from cvxloc.model.errors import InputError
@@ -65,6 +66,17 @@ def test_true_north_is_that_of_the_observer_far_from_the_origin(velocity):
     a, c = found[found.agent == "a"], found[found.agent == "c"].iloc[0]
     assert EARTH.inv(lon, lat, a.longitude, a.latitude)[2].max() < 0.03
     assert EARTH.inv(*follower[:2], c.longitude, c.latitude)[2] < 0.03
+
+
+@pytest.mark.parametrize("latitude", [-90, -60, 0, 45, 89.9, 90])
+def test_true_north_points_along_the_meridian(latitude):
+    plane = LocalPlane(latitude, 179.9)
+    places = np.random.default_rng(0).uniform(-5e4, 5e4, (20, 2))
+    lat, lon = plane.to_geodetic(places)
+    east, north = (plane.to_plane(lat + 1e-5, lon) - plane.to_plane(lat - 1e-5, lon)).T
+    np.testing.assert_allclose(
+        plane.true_north(places), np.degrees(np.arctan2(east, north)), atol=1e-4
+    )
 
 
 def test_distances_are_true_on_a_mountain_lake(tmp_path):
