@@ -9,8 +9,11 @@ MAX_STEPS = 2_000_000
 MAX_ESTIMATES = 20_000_000
 """Steps times agents."""
 
+MAX_MISSION_TERMS = 8_000_000
+"""Terms of a whole mission. Placing them takes up to 1.3 kB each, so about 10 GB."""
+
 MAX_TERMS = 5_000_000
-"""Terms of one window."""
+"""Terms of one window. Estimating takes about 2.1 kB for each, so about 10 GB."""
 
 MAX_CONIC_TERMS = 300_000
-"""Terms of one window given to the conic reference, which needs far more memory for each."""
+"""Terms of one window given to the conic reference, which takes 10 kB or more for each."""

@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from cvxloc.model import limits
 from cvxloc.model.arrays import TINY, Indices, Mask, Scalars, Vectors, from_compass, unit
+from cvxloc.model.errors import InputError
 from cvxloc.model.grid import Grid
 from cvxloc.model.mission import Mission, column
 from cvxloc.model.odometry import Odometry, depth_sigmas
@@ -64,6 +66,12 @@ def line_numbers(table: pd.DataFrame) -> Indices:
     return table["line"].to_numpy(dtype=int) if "line" in table else np.arange(len(table)) + 2
 
 
+def count_terms(mission: Mission, steps: int) -> int:
+    """The most terms that a mission can make, known before any memory is spent on them."""
+    rows = len(mission.sightings) + len(mission.fixes) + len(mission.depths)
+    return rows + mission.velocities["agent"].nunique() * (steps - 1)
+
+
 class Placer:
     """Places a mission's rows on a grid.
 
@@ -74,6 +82,11 @@ class Placer:
     def __init__(
         self, mission: Mission, agents: tuple[str, ...], grid: Grid, dimension: int, steps: range
     ) -> None:
+        if (terms := count_terms(mission, len(steps))) > limits.MAX_MISSION_TERMS:
+            raise InputError(
+                f"the mission makes {terms:,} terms, and the limit is "
+                f"{limits.MAX_MISSION_TERMS:,}; use a longer --step, or split the log"
+            )
         self._mission, self._grid, self._dimension, self._steps = mission, grid, dimension, steps
         self._agents, self._anchors = pd.Index(agents), pd.Index(mission.anchor_names)
         self._odometry = Odometry(mission, self._agents, grid, dimension)

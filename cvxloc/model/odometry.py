@@ -15,6 +15,8 @@ DEPTH_SIGMA = 0.1
 
 _CLIMB_SECONDS = 1.0  # over less, the difference of two depths is mostly noise
 _SLOPE_METRES = 10 * DEPTH_SIGMA
+_TURN = 0.3  # a velocity varies within its row by 1/√12 of its change from row to row
+_UNSEEN_TURN = 0.1  # and by this share of the speed, once carried beyond its row
 
 
 class Travel(NamedTuple):
@@ -25,7 +27,7 @@ class Travel(NamedTuple):
         distance: the length of the displacement, or else of the path.
         covered: velocity rows span the whole interval.
         directed: and their direction is known too.
-        slack: variance added by deriving the climb from depths.
+        slack: variance added by deriving the climb from depths, and by slow velocity rows.
         blur: variance of a position that is moved by `displacement`, beyond the sensors' noise.
         settled: the tick after which no later row can change this.
     """
@@ -66,7 +68,7 @@ class Odometry:
             ticks = grid.ticks(column(table, "time"))
             return Series(owner[owner >= 0], ticks[owner >= 0], values[owner >= 0], grid.step)
 
-        self._dimension = dimension
+        self._dimension, self._step = dimension, grid.step
         self._velocities = series(mission.velocities, _rates(mission.velocities, dimension))
         self._heights = series(mission.depths, -column(mission.depths, "depth")[:, None])
         self._height_sigmas = series(mission.depths, depth_sigmas(mission.depths)[:, None])
@@ -90,6 +92,13 @@ class Odometry:
             doubt=share * np.hypot(before.doubt, after.doubt),
         )
 
+    def _coarseness(self, agent: Indices, tick: Scalars, now: Scalars) -> Scalars:
+        """Variance per second from a row that spans many steps, within which the vehicle turns."""
+        row = self._velocities.serving(agent, tick, now)
+        change = np.maximum(lengths(row.change[:, :3]), np.abs(row.change[:, 3]))
+        doubt = np.hypot(_TURN * change, _UNSEEN_TURN * row.carried * row.values[:, 3])
+        return doubt**2 * np.maximum(row.seconds - 2 * self._step, 0.0)
+
     def travel(self, agent: Indices, start: Scalars, end: Scalars, now: Scalars) -> Travel:
         sums, settled = self._velocities.integral(agent, start, end, now)
         seconds = (end - start) / SECOND
@@ -110,6 +119,7 @@ class Odometry:
             slack[rows] = np.where(climb.valid, climb.doubt**2, 0.0)
             settled[rows] = np.maximum(settled[rows], climb.settled)
 
+        slack += np.where(covered, self._coarseness(agent, end, now) * seconds, 0.0)
         displacement = np.where(directed[:, None], displacement, 0.0)
         distance = np.where(directed, lengths(displacement), path)
         blur = np.where(directed, slack, np.where(covered, path, ASSUMED_SPEED * seconds) ** 2)

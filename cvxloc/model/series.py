@@ -38,6 +38,15 @@ class Reading(NamedTuple):
         return self.valid & ~self.carried
 
 
+class Serving(NamedTuple):
+    """Rows, their changes from the rows before, and the seconds over which they hold."""
+
+    values: np.ndarray
+    change: np.ndarray
+    seconds: Scalars
+    carried: Mask
+
+
 class Series:
     """The rows of many owners, such as every agent's velocities. Times are in ticks.
 
@@ -98,6 +107,15 @@ class Series:
             doubt=np.where(between, 0.0, blur * lag),
             settled=arrival,
         )
+
+    def serving(self, owner: Indices, tick: Scalars, now: Scalars) -> Serving:
+        """The row that holds at each tick, or else is carried there."""
+        after, arrival, _ = self._locate(owner, tick)
+        arrived = (arrival <= now) & np.isfinite(arrival)
+        row = np.where(arrived, after, after - 1)
+        change = self._values[row] - self._values[np.maximum(row - 1, -1)]
+        change[self._gap[row]] = 0.0
+        return Serving(self._values[row], change, self._hold[row] / SECOND, ~arrived)
 
     def integral(
         self, owner: Indices, start: Scalars, end: Scalars, now: Scalars

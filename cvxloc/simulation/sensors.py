@@ -23,7 +23,7 @@ def scatter_directions(
         rows = concentration == kappa
         draws[rows] = vonmises_fisher(pole, kappa).rvs(int(rows.sum()), random_state=rng)
     # The reflection that takes the pole to the mean keeps the spread about it.
-    mirror = unit(pole - unit(vectors)) * vectors.any(axis=1)[:, None]
+    mirror = unit(pole - unit(vectors)) * (lengths(vectors) > 0)[:, None]
     return draws - 2 * row_sums(draws * mirror)[:, None] * mirror
 
 

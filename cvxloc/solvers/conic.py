@@ -15,11 +15,12 @@ from cvxloc.model.terms import ANCHOR, LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.solution import Solution
 
 # A tolerance on the cost bounds the positions only through its square root, so ask for more than
-# the default first. The later sets serve where very unequal weights put that out of reach.
+# the default first. Clarabel's usual regularisation would swamp the slight curvature of a bearing
+# at long range. The later sets serve where very unequal weights defeat the first.
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9}
-_UNREGULARISED = {"static_regularization_constant": 1e-11}
+_LIGHT = {"static_regularization_constant": 1e-11}
 _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
-    "CLARABEL": [_TIGHT, _TIGHT | _UNREGULARISED, {"equilibrate_enable": False}, _UNREGULARISED],
+    "CLARABEL": [_TIGHT | _LIGHT, _LIGHT | {"equilibrate_enable": False}, _TIGHT, _LIGHT],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}, {}],
 }
 _SMALL = 10_000  # terms up to which Clarabel's simplest factorisation is also its fastest

@@ -60,13 +60,9 @@ def _shortfall(
     positions: np.ndarray, reference: Solution, comparison: Comparison, tolerance: float
 ) -> str:
     horizon = reference.horizon
-    node = np.hypot.reduce(
-        positions - reference.positions, axis=1
-    ).argmax()  # the first NaN, if any
-    agent, time = (
-        horizon.agents[horizon.node_agent[node]],
-        horizon.times[horizon.node_instant[node]],
-    )
+    node = np.hypot.reduce(positions - reference.positions, axis=1).argmax()
+    agent = horizon.agents[horizon.node_agent[node]]
+    time = horizon.times[horizon.node_instant[node]]
     rule = f"{tolerance:g} m"
     if not comparison.unique:
         rule = (

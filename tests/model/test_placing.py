@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cvxloc.model import limits
 from cvxloc.model.errors import InputError
 from cvxloc.model.mission import Mission
+from cvxloc.model.noise import Noise
 from cvxloc.model.terms import ANCHOR, FIX, LINK, MOTION
 from cvxloc.solvers.newton import solve_newton
 from tests.model.logs import (
@@ -251,3 +253,27 @@ def test_an_empty_mission_and_an_absurd_span_are_refused():
         Mission().horizon()
     with pytest.raises(InputError, match="--step"):
         mission(sightings=[sightings("a", "buoy", [0, 1.7e9])], anchors=[buoy()]).horizon()
+
+
+def test_slow_velocities_do_not_claim_to_know_the_turn_within_a_row():
+    """On a bend, each step's error against the track is covered by its standard deviation."""
+    log = watched("bend", velocities=[velocities("bend", [-20, -10, 0, 10, 20])])
+    noise = Noise(speed_sigma=0.01)
+    for end in (35, 39, 40):
+        horizon = log.horizon(end, noise=noise)
+        motion = of_kind(horizon, MOTION)
+        truth = np.diff([TRACKS["bend"](t)[:2] for t in horizon.times], axis=0)
+        errors = np.linalg.norm(motion.radius[:, None] * motion.direction - truth, axis=1)
+        assert errors.max() > 0.1
+        assert (errors < 1.5 * motion.weight[:, 0] ** -0.5).all()
+
+
+def test_too_many_terms_are_refused_with_the_flag_that_helps(monkeypatch):
+    log = watched(velocities=[velocities("a", SECONDS)])
+    monkeypatch.setattr(limits, "MAX_TERMS", 20)
+    assert len(log.horizon().terms) == 19
+    with pytest.raises(InputError, match="smaller --window"):
+        log.horizon(window="all")
+    monkeypatch.setattr(limits, "MAX_MISSION_TERMS", 40)
+    with pytest.raises(InputError, match=r"41 terms.*--step"):
+        log.timeline()

@@ -39,7 +39,7 @@ def test_fista_keeps_its_guarantee(name):
     def z(positions):
         return np.vstack([positions, best_auxiliaries(terms, terms.differences(positions))])
 
-    # A shift of the whole fleet is the slowest error to mend, so the guarantee is nearly sharp.
+    # A shift of the whole fleet is slow to mend: its gap reaches about a quarter of the guarantee.
     start = reference.positions + 3.0
     costs = solve(
         horizon, "fista", start=start, rounds=1500, record=True, lipschitz=lipschitz

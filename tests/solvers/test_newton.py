@@ -6,7 +6,7 @@ from cvxloc.evaluation.compare import compare
 from cvxloc.io.log import read_log
 from cvxloc.model.errors import InputError
 from cvxloc.model.noise import Noise
-from cvxloc.simulation.simulate import simulate
+from cvxloc.simulation.simulate import simulate, simulate_tracks
 from cvxloc.solvers.conic import solve_conic
 from cvxloc.solvers.newton import reduced_hessians, solve_newton
 from cvxloc.solvers.registry import SOLVERS, solve
@@ -89,3 +89,10 @@ def test_real_windows_and_whole_logs(recordings, name):
     for last in range(20, timeline.steps, timeline.steps // 6):
         assert_agrees(timeline.horizon(last, 10))
     assert_agrees(timeline.horizon(timeline.steps - 1, "all"))
+
+
+def test_the_reference_does_not_regularise_away_bearings_at_long_range():
+    track = np.column_stack([np.arange(10.0), np.zeros(10)])
+    agents = {"a": track + np.array([3e4, 0]), "b": track + np.array([0, 3e4])}
+    horizon = simulate_tracks(agents, {"o": [0, 0]}, noise=Noise(20, 2, 0.1, 2)).horizon()
+    assert solve_conic(horizon).cost == pytest.approx(solve_newton(horizon).cost, abs=1e-7)
