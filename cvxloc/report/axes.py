@@ -1,6 +1,6 @@
 """What the plots share: new axes, users' names, time axes, and thinning of long series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from cvxloc.model.arrays import Scalars
 from cvxloc.model.errors import InputError
 from cvxloc.model.tracks import Tracks
 from cvxloc.report.style import MUTED, style
+
+LETTER = 0.075
+"""Inches that a letter of a label takes."""
 
 _LONGEST_NAME = 22
 _MOST_SAMPLES = 1_500  # of a series: about one for each pixel
@@ -41,17 +44,25 @@ def short(name: str, longest: int = _LONGEST_NAME) -> str:
     return name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
 
 
-def legend(ax: Axes, entries: Sequence[tuple[str, Artist]], **options: Any) -> None:
+def legend(ax: Axes, entries: Sequence[tuple[str, Artist]], columns: int | None = None) -> None:
     """A legend above the axes. Matplotlib would drop the label `_a`, and typeset `$x$`."""
     if not entries:
         return
-    above: Mapping[str, Any] = {
-        "loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 5, "borderaxespad": 0.2,
-        "borderpad": 0.1, "columnspacing": 1.4, "handlelength": 1.6, "frameon": False,
-    }  # fmt: skip
-    box = ax.legend([handle for _, handle in entries], ["-"] * len(entries), **{**above, **options})
+    widths = [LETTER * len(label) + 0.45 for label, _ in entries]
+    room = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    columns = columns or (len(entries) if sum(widths) < room else max(int(room / max(widths)), 1))
+    box = ax.legend(
+        [handle for _, handle in entries], ["-"] * len(entries), ncols=columns, loc="lower left",
+        bbox_to_anchor=(0, 1), borderaxespad=0.3, borderpad=0.1, columnspacing=1.4,
+        handlelength=1.6, frameon=False, fontsize=9,
+    )  # fmt: skip
     for text, (label, _) in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False, usetex=False)
+
+
+def row_label(names: Sequence[str]) -> str:
+    """An anchor's name, or both ends of a link."""
+    return " – ".join(short(name, 28 // len(names)) for name in names)
 
 
 def say_empty(ax: Axes, reason: str) -> Axes:

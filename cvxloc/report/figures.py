@@ -14,7 +14,7 @@ from cvxloc.evaluation.score import true_positions
 from cvxloc.model.mission import Mission, column
 from cvxloc.model.tracks import Tracks
 from cvxloc.report import plots
-from cvxloc.report.axes import short
+from cvxloc.report.axes import LETTER, row_label, short
 from cvxloc.report.maps import Map
 from cvxloc.report.pictures import encode
 from cvxloc.report.statistics import QUANTITIES, Grouping, Quantity
@@ -22,7 +22,6 @@ from cvxloc.report.style import PALETTE, TRUTH, style
 
 _WIDTH = 10.0
 _LEFT, _RIGHT = 0.75, 0.2
-_LETTER = 0.075  # the width of one, in a tick label
 _ROW = 0.21
 _TANGLED = 15  # crossings of the scene, by the whole fleet
 
@@ -87,9 +86,9 @@ def _residuals(tracks: Tracks, by: Grouping) -> str | None:
     if not quantities:
         return None
     names = table[["target"] if by == "anchor" else ["agent", "target"]].drop_duplicates()
-    letters = sum(max(len(short(name)) for name in names[key].unique()) + 3 for key in names)
+    letters = len(row_label([max(names[key].unique(), key=len) for key in names]))
     height = _ROW * (min(len(names), plots.MOST_ROWS) + 0.5)
-    panels = _panels(len(quantities), height, min(_LETTER * letters + 0.1, 3.6), top=0.35)
+    panels = _panels(len(quantities), height, LETTER * letters + 0.35, top=0.35)
     for ax, quantity in zip(panels, quantities, strict=True):
         plots.plot_residuals(tracks, ax, by=by, quantity=quantity)
     return _address(panels[0])

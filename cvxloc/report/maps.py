@@ -24,7 +24,7 @@ _MOST_MARKS = 300
 _MOST_NAMES = 20
 _ELLIPSES = 60
 _RADIUS_95 = {2: 2.4477, 3: 2.7955}  # in σ
-_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 25)).view(float).reshape(-1, 2)
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 41)).view(float).reshape(-1, 2)
 
 
 def _spaced(count: int, most: int) -> np.ndarray:
@@ -39,6 +39,7 @@ class Map:
         self._points_per_path = max(_MOST_POINTS // agents, 10)
         self.ax, self.dimension = ax, 3 if ax.name == "3d" else 2
         self.entries: dict[str, Artist] = {}
+        self._region = 0.0  # the smaller radius of a typical 95% region
         self._labels: list[Label] = []
         self._points = [np.empty((0, self.dimension))]
 
@@ -140,6 +141,7 @@ class Map:
             return
         variances, axes = np.linalg.eigh(covariances[known])
         axes = axes * _RADIUS_95[p] * np.sqrt(np.maximum(variances, 0))[:, None, :]
+        self._region = float(np.median(np.linalg.norm(axes[..., 0], axis=1)))
         colours = [colour(agent, n) for agent in known.nonzero()[1]]
         if p == 2:
             outlines = centres[known][:, None] + _CIRCLE @ axes.mT
@@ -161,7 +163,7 @@ class Map:
         points = np.vstack(self._points)
         points = points[np.isfinite(points).all(axis=1)]
         low, high = (points.min(0), points.max(0)) if len(points) else np.zeros((2, self.dimension))
-        margin = max(0.07 * (high - low).max(), 1.0 if (high - low).max() < 0.1 else 0.0)
+        margin = max(0.07 * (high - low).max(), 1.5 * self._region) or 1.0
         low, high = low - margin, high + margin
         if self.dimension == 3:
             ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
@@ -184,5 +186,5 @@ class Map:
             if self.dimension == 3:
                 axis.set_pane_color((1, 1, 1, 0))
                 axis.labelpad = 14 if size > 1e4 else 2
-        legend(ax, list(self.entries.items()), ncols=6)
+        legend(ax, list(self.entries.items()), 6)
         place_labels(ax, sorted(self._labels, key=lambda label: -label.size))

@@ -13,7 +13,7 @@ from cvxloc.model.tracks import OK, STATUSES, Tracks
 from cvxloc.report import words
 from cvxloc.report.axes import require_tracks
 from cvxloc.report.figures import draw_figures
-from cvxloc.report.statistics import LEVELS, link_levels, uncertainties
+from cvxloc.report.statistics import LEVELS, link_levels, row_quantiles, uncertainties
 from cvxloc.report.style import PALETTE, colour
 
 _MOST_AGENTS = 1_000
@@ -41,7 +41,7 @@ def render_report(tracks: Tracks, mission: Mission) -> str:
         version=__version__,
         warnings=list(dict.fromkeys([*tracks.warnings, *mission.warnings])),
         score=score(tracks, mission.truth),
-        predicted=pd.Series(uncertainties(tracks).ravel()).median(),
+        predicted=row_quantiles(uncertainties(tracks).reshape(1, -1), [0.5]).item(),
         ok=float((tracks.status == OK).mean()),
         agents=_agents(tracks, mission),
         noise=noise,
@@ -62,7 +62,7 @@ def _agents(tracks: Tracks, mission: Mission) -> Rows:
             "colour": [colour(index, count) for index in range(count)],
             "mean_error": error.mean(),
             "max_error": error.max(),
-            "predicted": pd.DataFrame(uncertainties(tracks)).median(),
+            "predicted": row_quantiles(uncertainties(tracks).T, [0.5])[0],
             "rejected": rejected.reindex(tracks.agents, fill_value=0).to_numpy(),
             **{name: (tracks.status == code).mean(axis=0) for code, name in enumerate(STATUSES)},
         }

@@ -18,6 +18,7 @@ from cvxloc.report.axes import (
     new_axes,
     peaks,
     require_tracks,
+    row_label,
     say_empty,
     short,
     time_axis,
@@ -78,7 +79,7 @@ def plot_errors(tracks: Tracks, truth: pd.DataFrame | None, ax: Axes | None = No
             for name, series, colour in zip(tracks.agents, values.T, PALETTE, strict=False)
         ]
     else:
-        low, median, high, worst = statistics.fleet_quantiles(values, [0.05, 0.5, 0.95, 1])
+        low, median, high, worst = statistics.row_quantiles(values, [0.05, 0.5, 0.95, 1])
         band = (*peaks(times, low), peaks(times, high)[1])
         entries = [
             ("median agent", draw_series(ax, times, median, color=PALETTE[0])),
@@ -87,12 +88,12 @@ def plot_errors(tracks: Tracks, truth: pd.DataFrame | None, ax: Axes | None = No
         ]
     highest = np.nanmax(values)
     if scored and np.isfinite(predicted).any():
-        typical = statistics.fleet_quantiles(predicted, [0.5])[0]
+        typical = statistics.row_quantiles(predicted, [0.5])[0]
         highest = max(highest, np.nanquantile(typical, 0.95))
         line = draw_series(ax, times, typical, color=INK, linestyle="--", linewidth=1)
         entries.append(("predicted rms", line))
     ax.set_ylim(0, 1.05 * highest or 1)
-    legend(ax, entries, ncols=6 if max(len(label) for label, _ in entries) < 15 else 4)
+    legend(ax, entries)
     return ax
 
 
@@ -115,7 +116,8 @@ def plot_residuals(
         return say_empty(ax, f"no {by} has a {quantity} residual")
     some = len(summary) > MOST_ROWS
     shown = summary[:MOST_ROWS] if some else statistics.in_name_order(summary)
-    ax.set_title(f"The {MOST_ROWS} worst of {len(summary):,} {by}s" if some else f"Per {by}")
+    title = f"Worst {MOST_ROWS} of {len(summary):,} {by}s" if some else f"Per {by}"
+    ax.set_title(title, loc="left", weight="bold", size=10.5)
 
     freedom = tracks.dimension - 1 if quantity == "bearing" else 1
     rows, expected = np.arange(len(shown)), _SIGMAS_90[freedom] * shown["sigma"]
@@ -128,8 +130,9 @@ def plot_residuals(
     # Whiskers that reach into the outliers run off the plot, rather than squash it.
     core = max(shown[["lower", "upper"]].abs().max(axis=None), expected.max())
     reach = 1.1 * np.clip(shown[["low", "high"]].abs().max(axis=None), core, 3 * core)
-    labels = [" – ".join(map(short, names)) for names in shown["names"]]
-    ax.set_yticks(rows, labels, parse_math=False, usetex=False)
+    ax.set_yticks(
+        rows, [row_label(names) for names in shown["names"]], parse_math=False, usetex=False
+    )
     ax.set(xlim=(-reach, reach), ylim=(len(rows) - 0.4, -0.6))
     ax.tick_params(axis="y", length=0)
     ax.grid(False, axis="y")
@@ -211,5 +214,5 @@ def plot_convergence(
         entries.append((f"{name}, to {metres(distance)}", line))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter("{x:,g}")
-    legend(ax, entries, ncols=2)
+    legend(ax, entries)
     return ax

@@ -32,7 +32,7 @@ def uncertainties(tracks: Tracks) -> np.ndarray:
     return np.sqrt(np.einsum("knii->kn", tracks.covariances))
 
 
-def fleet_quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
+def row_quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
     """Quantiles over each row's finite values, (shares, rows); NaN for a row with none."""
     ordered = np.sort(values, axis=1)
     last = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)

@@ -17,7 +17,7 @@ from cvxloc.model.errors import InputError
 from cvxloc.model.tracks import UNANCHORED
 from cvxloc.report import plots, words
 from cvxloc.report.pictures import demo_png, tracks_png
-from cvxloc.report.statistics import fleet_quantiles, sighting_residuals
+from cvxloc.report.statistics import row_quantiles, sighting_residuals
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from tests.report.cases import case, made_up, solved
@@ -187,9 +187,9 @@ assert dict(matplotlib.rcParams) == before
 
 
 @given(arrays(float, (3, 7), elements=st.floats(0, 100) | st.just(np.nan)))
-def test_fleet_quantiles_are_numpys(values):
+def test_row_quantiles_are_numpys(values):
     shares = [0.05, 0.5, 1]
-    for row, found in zip(values, fleet_quantiles(values, shares).T, strict=True):
+    for row, found in zip(values, row_quantiles(values, shares).T, strict=True):
         expected = np.nan if np.isnan(row).all() else np.nanquantile(row, shares)
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
