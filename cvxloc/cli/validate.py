@@ -74,10 +74,10 @@ def _show(summary: dict[str, Any], tolerance: float) -> None:
             "compared, to 1e-6 per term."
         )
     per_term = summary["median_relaxation_gap_per_term"]
-    click.echo("Tight? The relaxation gap, by which the likelihood could still improve at most:")
     click.echo(
-        f"  {per_term:.3g} per term in the median window, and {summary['max_relaxation_gap']:.4g} in "
-        f"all in the worst: {'tight' if per_term < _TIGHT else 'not shown to be tight'}."
+        f"Tight? {'Yes' if per_term < _TIGHT else 'Not proven'}: the likelihood's optimum is at "
+        f"most {per_term:.3g} per term above the relaxed one\n  in the median window, and at most "
+        f"{summary['max_relaxation_gap']:,.1f} in all in the worst."
     )
     outcome = "Passed: every solver is" if summary["passed"] else "Failed: not every solver is"
     click.echo(f"{outcome} within {tolerance:g} m of the optimum.")

@@ -11,6 +11,7 @@ from cvxloc.evaluation.compare import compare
 from cvxloc.model.errors import InputError, require_count, require_positive
 from cvxloc.model.mission import Mission, Window, require_window
 from cvxloc.model.noise import Noise
+from cvxloc.solvers.refine import likelihood_bound
 from cvxloc.solvers.registry import DISTRIBUTED, SOLVERS, make_solver
 from cvxloc.solvers.solution import Solution
 from cvxloc.tracking.localize import Progress
@@ -24,8 +25,8 @@ class Validation:
 
     Its columns: `time` of the window's end, `solver`, `status`, `terms`; `distance_m` to the
     reference, over the nodes that the optimum determines; `gap`, the cost above the reference's;
-    `certified_gap`, from the dual bound alone; `relaxation_gap`; `unique`, `passed`, `rounds` and
-    `seconds`.
+    `certified_gap`, from the dual bound alone; `unique`, `passed`, `rounds`, `seconds`; and
+    `relaxation_gap`, the most by which the likelihood's optimum can lie above the relaxed one.
     """
 
     table: pd.DataFrame
@@ -63,7 +64,7 @@ class Validation:
         }
 
 
-def judge(solution: Solution, reference: Solution, tolerance: float) -> dict[str, Any]:
+def _judge(solution: Solution, reference: Solution, tolerance: float) -> dict[str, Any]:
     """One row of a validation's table."""
     comparison, horizon = compare(solution, reference, tolerance), reference.horizon
     finite = np.isfinite(solution.positions).all()
@@ -75,7 +76,6 @@ def judge(solution: Solution, reference: Solution, tolerance: float) -> dict[str
         "distance_m": comparison.determined_distance,
         "gap": comparison.gap,
         "certified_gap": solution.gap if finite else np.inf,
-        "relaxation_gap": solution.relaxation_gap if finite else np.inf,
         "unique": comparison.unique,
         "passed": reference.converged if solution is reference else comparison.passed,
         "rounds": solution.rounds,
@@ -119,7 +119,8 @@ def validate(
         if (horizon := timeline.horizon(last, window)).node_count:
             reference = conic(horizon)
             solutions = [reference, *(solver(horizon) for solver in checked)]
-            rows += [judge(solution, reference, tolerance) for solution in solutions]
+            width = max(likelihood_bound(horizon, reference.positions) - reference.bound, 0.0)
+            rows += [_judge(s, reference, tolerance) | {"relaxation_gap": width} for s in solutions]
     if not rows:
         raise InputError(
             "no agent is tied to an anchor in any of the windows checked; try --every 1, or a "

@@ -17,7 +17,7 @@ _CHUNK = 48  # unknowns taken at a time, where the band is narrower than that
 
 @lru_cache(maxsize=16)
 def _pattern(rows: int, columns: int, width: int) -> tuple[Mask, Indices]:
-    """Which entries of a dense block below the diagonal lie in the band, and where they are stored."""
+    """Which entries of a dense block lie in the lower band, and where they are stored."""
     row, column = np.ogrid[:rows, :columns]
     inside = (row >= column) & (row - column <= width)
     return inside, (column * width + row)[inside]

@@ -7,28 +7,25 @@ import numpy as np
 from cvxloc.model.arrays import TINY, Matrices, Scalars, Vectors, lengths, outer, row_sums
 from cvxloc.model.terms import MEMORY, MOTION, Terms
 
-ROBUST_CORE = 2.5
-"""Residuals within this many σ keep their full weight."""
+CAUCHY_SCALE = 3.0
+"""c, the residual in σ at which the robust weight is one half."""
 
 REJECTED = 4.0
 """A residual beyond this many σ is an outlier."""
 
-SIDESLIP = 0.1
+SIDESLIP = 0.03
 """The least variance across a heading, as a share of that along it. Without such a floor, a slow
 vehicle could not move sideways at all."""
 
 
-def robust_weights(squares: Scalars) -> Scalars:
-    """ρ′(s) = min(1, c²/s), for squared residuals s in units of σ."""
-    return ROBUST_CORE**2 / np.maximum(squares, ROBUST_CORE**2)
-
-
 def robust_loss(squares: Scalars) -> Scalars:
-    """ρ(s) = s up to c², and c² (1 + log(s/c²)) beyond: a Gaussian with Cauchy's tails.
+    """Cauchy's ρ(s) = c² log(1 + s/c²), for squared residuals s in units of σ."""
+    return CAUCHY_SCALE**2 * np.log1p(squares / CAUCHY_SCALE**2)
 
-    The Gaussian core costs clean data no accuracy, where Cauchy's own loss would.
-    """
-    return np.minimum(squares, ROBUST_CORE**2) - ROBUST_CORE**2 * np.log(robust_weights(squares))
+
+def robust_weights(squares: Scalars) -> Scalars:
+    """ρ′(s) = 1 / (1 + s/c²)."""
+    return CAUCHY_SCALE**2 / (CAUCHY_SCALE**2 + squares)
 
 
 def sideways_variance(terms: Terms) -> Scalars:
@@ -50,12 +47,15 @@ class Likelihood:
     a Gaussian on the displacement, which stays well behaved when a vehicle barely moves.
 
     `prior`, if given, is the joint information matrix of the memory terms, and replaces them.
+    With `literal`, motion is a range and a bearing like any other, as in the paper.
     """
 
-    def __init__(self, terms: Terms, robust: bool, prior: np.ndarray | None = None) -> None:
+    def __init__(
+        self, terms: Terms, robust: bool, prior: np.ndarray | None = None, literal: bool = False
+    ) -> None:
         self.terms, self.robust, self.prior = terms, robust, prior
         directed = terms.concentration > 0
-        headed = directed & (terms.kind == MOTION)
+        headed = directed & (terms.kind == MOTION) & (not literal)
         self.polar = ((terms.radius > 0) | directed) & ~headed
         self.weight_along = terms.weight[:, 0] * (self.polar | headed)
         sideways = np.where(headed, 1 / sideways_variance(terms), terms.concentration)

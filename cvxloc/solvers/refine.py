@@ -64,3 +64,11 @@ class Refiner:
     def __call__(self, start: Vectors, tolerance: float = 1e-5, limit: int = 60) -> Descent[Fit]:
         model = self.model
         return descend(model, model.terms, self.system, start, tolerance, limit, reuse=0.3)
+
+
+def likelihood_bound(horizon: Horizon, start: Vectors) -> float:
+    """An upper bound on the optimum of the paper's likelihood: its cost after a descent."""
+    model = Likelihood(horizon.terms, robust=False, literal=True)
+    system = normal_equations(horizon, horizon.terms)
+    found = descend(model, horizon.terms, system, start, tolerance=1e-4, limit=60, reuse=0.3)
+    return min(horizon.likelihood_cost(found.positions), horizon.likelihood_cost(start))

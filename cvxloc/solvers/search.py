@@ -40,7 +40,7 @@ def _labels(horizon: Horizon, terms: Terms) -> Indices:
 
 
 def unpinned(horizon: Horizon, trusted: Mask | None = None) -> Mask:
-    """The nodes that no chain of directions ties to an anchor, a fix or `trusted` agents' memory."""
+    """The nodes that no chain of directions ties to an anchor, a fix or a `trusted` memory."""
     terms = horizon.terms
     pins = (terms.concentration > 0) | (terms.radius == 0)
     if pins.all():
@@ -96,7 +96,7 @@ class _Geometry:
                 yield positions + sign * reach * self._doubtful[:, None] * axis
 
     def mirrors(self, positions: Vectors) -> tuple[Vectors, Vectors]:
-        """Moves that reflect each piece: in the plane of the anchors, and in that of all it sees."""
+        """Moves that reflect each piece in the anchors' plane, and in that of all it sees."""
         centres, beacons = self._beacons(positions)
 
         def reflect(means: Vectors, axes: np.ndarray) -> Vectors:
@@ -131,6 +131,8 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
         winner = np.argmax(np.array(costs) <= np.min(costs, axis=0) + 1.0, axis=0)
         return np.array(answers)[winner[component], nodes]
 
+    if robust:  # far from the optimum, the robust loss may cling to a few chance rows
+        starts = [*starts[:-1], Refiner(horizon, False)(starts[-1], 1e-2).positions, starts[-1]]
     for start in (*starts, *geometry.shifts(starts[-1])):
         attempt(start)
     attempt(best() + geometry.mirrors(best())[0])
@@ -143,10 +145,11 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
         for agent in agents[order][:_MOST_FLIPS]:
             attempt(base + flips * (horizon.node_agent == agent)[:, None])
 
-    positions, lowest, sizes = best(), np.min(costs, axis=0), np.bincount(of_term)
-    # Noise alone parts two equal fits by more as terms are added, or if it is understated.
-    margin = (_TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / sizes, 1.0)
-    ways = (np.array(answers) - positions) * (costs <= lowest + margin)[:, component, None]
-    rivals = ways[lengths(ways).argmax(axis=0), nodes]
-    sigma = np.median(geometry.ranges.weight[:, 0]) ** -0.5
-    return Search(positions, rivals * (doubtful & (lengths(rivals) > _DISTINCT * sigma))[:, None])
+    positions, lowest = best(), np.min(costs, axis=0)
+    ways = np.array(answers) - positions
+    moved = lengths(ways) > _DISTINCT * np.median(geometry.ranges.weight[:, 0]) ** -0.5
+    # Noise alone parts two equal fits by more as more terms move, or if it is understated.
+    sizes = np.array([np.bincount(of_term, own[refiner.model.terms.head]) for own in moved])
+    margin = (_TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
+    ways *= (moved & doubtful & (costs <= lowest + margin)[:, component])[:, :, None]
+    return Search(positions, ways[lengths(ways).argmax(axis=0), nodes])

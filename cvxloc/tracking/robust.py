@@ -13,6 +13,12 @@ _PASSES = 6
 _LEAST_WEIGHT = 1e-4  # keeps an agent anchored, and the problem well conditioned
 _SETTLED = 0.5  # no weight has changed by more than e to this power
 _RUN, _RUN_SHARE = 6, 0.8
+_CORE = 2.5  # σ
+
+
+def _capped_weights(squares: Scalars) -> Scalars:
+    """Cauchy's weights, scaled to be 1 throughout the core, so that clean data need one solve."""
+    return np.clip(robust_weights(squares) / robust_weights(np.array(_CORE**2)), _LEAST_WEIGHT, 1)
 
 
 def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
@@ -24,7 +30,7 @@ def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
     if variance is not None:
         along, blur = along / (1 + variance * model.weight_along), blur + variance
     across = across / (1 + blur * model.weight_across.max(axis=1) / fit.lever**2)
-    return np.maximum(robust_weights(np.maximum(along, across)), _LEAST_WEIGHT)
+    return _capped_weights(np.maximum(along, across))
 
 
 def predicted_weights(model: Likelihood, start: Vectors, variance: Scalars, lost: Mask) -> Scalars:
@@ -68,7 +74,7 @@ def relax_robustly(
 
 
 def lost_agents(horizon: Horizon, fit: Fit) -> Mask:
-    """The agents that reject nearly all their latest sightings, and so are likelier wrong than those."""
+    """The agents that reject nearly all their latest sightings, and so are probably wrong."""
     terms, agents, instants = fit.model.terms, len(horizon.agents), len(horizon.times)
     rejected = (fit.squares.max(axis=0) > REJECTED**2) & (terms.kind <= ANCHOR)
     if not rejected.any():
@@ -88,4 +94,4 @@ def memory_weights(horizon: Horizon, positions: Vectors) -> Scalars:
     """The robust weight of each memory term."""
     rows = np.flatnonzero(horizon.terms.kind == MEMORY)
     misfit = positions[horizon.terms.head[rows]] - horizon.terms.offset[rows]
-    return robust_weights(row_sums(horizon.terms.weight[rows] * misfit**2))
+    return _capped_weights(row_sums(horizon.terms.weight[rows] * misfit**2))

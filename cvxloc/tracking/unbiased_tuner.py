@@ -8,6 +8,7 @@ from cvxloc.tracking.tuner import FLOORS, Evidence, Tuner
 
 _GATE = 3.5  # σ; cutting a Gaussian's tails here lowers its σ by only 0.3%
 _PRIOR = 3.0  # degrees of freedom that the initial level counts for
+_UPWARDS = 0.1  # and its share of them against a rise, as too low a level does the more harm
 _FADING = 1.0  # a sample's weight grows as this power of the evidence before it
 _SPAN = 1000  # steps after which a sample has faded in any case
 _BORROWED = 5.0, 200.0  # least and most degrees of freedom that a channel takes from its pool
@@ -93,8 +94,9 @@ class UnbiasedTuner(Tuner):
         sums = np.maximum(self._sums[0], counts * self.levels**2 / 9)  # no leap towards zero
         members = np.maximum(self._by_pool(self.free), 1)
         start = self._by_pool(self.free * self._start**2) / members
-        pooled = (self._by_pool(sums) + self._prior * start) / (self._by_pool(counts) + self._prior)
-        pooled = np.maximum(pooled, FLOORS**2)
+        prior = self._prior * np.array([1.0, _UPWARDS])[:, None, None]
+        pooled = (self._by_pool(sums) + prior * start) / (self._by_pool(counts) + prior)
+        pooled = np.maximum(pooled.max(axis=0), FLOORS**2)
         self._pools = np.where(self._by_pool(counts) > 0, np.sqrt(pooled), np.nan)
 
         # Channels borrow less from their pool the more they differ beyond chance.

@@ -11,6 +11,7 @@ import numpy as np
 
 from cvxloc.model.errors import Notice
 from cvxloc.model.terms import ANCHOR
+from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
 from cvxloc.solvers.linear import normal_equations
 from cvxloc.solvers.refine import Refiner
@@ -63,7 +64,21 @@ def _scatter(samples: list[Sample]) -> float:
     return max(float(np.sqrt(np.median(residuals**2) / _MEDIAN_SQUARE)), FLOORS[0])
 
 
-def range_bias(tracks: Tracks, samples: list[Sample]) -> Bias | None:
+def _persistence(timeline: Timeline, samples: list[Sample]) -> float:
+    """How many successive residuals of a link are worth one independent residual."""
+    source, residual = np.hstack(
+        [(s.fit.model.terms.source[_ranged(s)], s.fit.along[_ranged(s)]) for s in samples]
+    )
+    channel = timeline.channels.of_row[source.astype(int)]
+    order = np.lexsort((source, channel))
+    changes = np.diff(residual[order])[np.diff(channel[order]) == 0]
+    if not len(changes):
+        return 1.0
+    # With a correlation ρ, changes have variance 2σ²(1 − ρ), and the answer is (1 + ρ)/(1 − ρ).
+    return max(4 * np.median(residual**2) / max(np.median(changes**2), 1e-12) - 1, 1.0)
+
+
+def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bias | None:
     if not (samples := [sample for sample in samples if _ranged(sample).any()]):
         return None
     level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
@@ -77,9 +92,9 @@ def range_bias(tracks: Tracks, samples: list[Sample]) -> Bias | None:
         if abs(bias) * np.sqrt(information.sum()) < _SUSPECT:
             return None
 
-    # Windows that disagree show errors that are correlated in time, which no one bias explains.
+    # Errors that are correlated in time show in windows that disagree, or in slow residuals.
     disagreement = np.sum(pull**2 / np.maximum(information, 1e-9)) / max(len(samples) - 1, 1)
-    error = np.sqrt(max(disagreement, 1.0) / information.sum())
+    error = np.sqrt(max(disagreement, _persistence(timeline, samples)) / information.sum())
     noise = _scatter(samples)
     if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):
         return None

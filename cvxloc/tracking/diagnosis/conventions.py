@@ -5,6 +5,7 @@ of one agent must differ by what it travelled between them.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,8 +21,10 @@ from cvxloc.model.arrays import (
     wrap_degrees,
 )
 from cvxloc.model.errors import Notice, listing
+from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import ANCHOR, FIX, LINK, MOTION, Terms
 from cvxloc.model.timeline import Timeline
+from cvxloc.tracking.diagnosis.samples import Explanation
 
 _LAG = 10  # instants between two sightings that test the headings
 _MOST_PAIRS, _LEAST_PAIRS = 2000, 4
@@ -40,6 +43,7 @@ _READINGS: dict[str, _Reading] = {
     "counter-clockwise from east (rename the column {0}_enu_deg)": lambda a, r: (90 - a, r),
     "reversed, by 180° ({1})": lambda a, r: (a + 180, -r),
     "radians (rename the column {0}_rad)": lambda a, r: (_radians(a), _radians(r)),
+    "radians (rename the column {0}_rad, and it alone)": lambda a, r: (_radians(a), r),
     "counter-clockwise from north (negate them)": lambda a, r: (-a, r),
     "radians, counter-clockwise from east (rename the column {0}_enu_rad)": lambda a, r: (
         90 - _radians(a),
@@ -49,15 +53,18 @@ _READINGS: dict[str, _Reading] = {
 _HINTS = {"bearing": "agent and target may be swapped", "heading": "they must point forwards"}
 
 
-def _reread(terms: Terms, reading: _Reading) -> Vectors:
-    """d u under another reading. A sighting's u points back from its target, so it is turned."""
+def _directions(terms: Terms, reading: _Reading) -> Vectors:
+    """u under another reading. A sighting's u points back from its target, so it is turned."""
     sign = np.where(terms.kind == MOTION, 1.0, -1.0)[:, None]
-    directions = from_compass(*reading(*to_compass(sign * terms.direction)))[:, : terms.dimension]
-    return terms.radius[:, None] * sign * directions
+    return sign * from_compass(*reading(*to_compass(sign * terms.direction)))[:, : terms.dimension]
+
+
+def _reread(terms: Terms, reading: _Reading) -> Vectors:
+    return terms.radius[:, None] * _directions(terms, reading)
 
 
 class _Pairs:
-    """Pairs of sightings that place the same agent, against the anchors or against one neighbour."""
+    """Pairs of sightings that place one agent, against the anchors or against a neighbour."""
 
     def __init__(self, timeline: Timeline) -> None:
         terms, agents = timeline.terms, len(timeline.agents)
@@ -112,7 +119,7 @@ class _Pairs:
         return self._travelled(_reread(self._motion, reading), -1.0)
 
     def misfit(self, jumps: Vectors, travel: Vectors) -> float:
-        """In σ, at a quantile that outliers do not reach, for the worse of near and lagged pairs."""
+        """In σ, at a quantile that outliers do not reach; the worse of near and lagged pairs."""
         misses = lengths(jumps - travel) / self._sigma
         parts = (misses[self._lagged], misses[~self._lagged])
         return max(float(np.quantile(part, 0.6)) for part in parts if len(part))
@@ -125,7 +132,7 @@ def _variance(terms: Terms) -> Scalars:
     return 1 / terms.weight[:, 0] + terms.radius**2 / np.maximum(terms.concentration, TINY)
 
 
-def bearing_convention(timeline: Timeline) -> Notice | None:
+def bearing_convention(timeline: Timeline) -> Explanation | None:
     pairs = _Pairs(timeline)
     if len(pairs) < _LEAST_PAIRS:
         return None
@@ -147,9 +154,16 @@ def bearing_convention(timeline: Timeline) -> Notice | None:
         if name
     ]
     who = listing(timeline.agents[agent] for agent in pairs.observers())
-    return Notice(
+    notice = Notice(
         "bearing_convention",
         f"Throughout the log, the angles of {who} contradict one another by {given:.0f}σ when read "
         f"as compass degrees. They agree within {misfits[best]:.1f}σ with {' and '.join(changes)}. "
         "Do not trust these estimates.",
     )
+
+    def corrected(horizon: Horizon, terms: Terms) -> Terms:
+        sighted, moved = (_directions(terms, _READINGS[name]) for name in best)
+        direction = np.where((terms.kind == MOTION)[:, None], moved, sighted)
+        return replace(terms, direction=direction * (terms.concentration > 0)[:, None])
+
+    return Explanation(notice, corrected)

@@ -2,32 +2,35 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from cvxloc.model.errors import Notice
 from cvxloc.model.mission import Mission
 from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
 from cvxloc.tracking.diagnosis import coverage
-from cvxloc.tracking.diagnosis.bias import range_bias
+from cvxloc.tracking.diagnosis.bias import Bias, range_bias
 from cvxloc.tracking.diagnosis.conventions import bearing_convention
 from cvxloc.tracking.diagnosis.samples import sample_windows
-from cvxloc.tracking.diagnosis.survey import anchor_mismatch
+from cvxloc.tracking.diagnosis.survey import misplaced_anchors, suspect_anchors, swapped_anchors
 from cvxloc.tracking.settings import Settings
+
+
+def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias | None]:
+    """One fault mimics the others, so only the one that explains most is named."""
+    samples = sample_windows(timeline, tracks)
+    suspects = suspect_anchors(timeline, samples)
+    candidates = bearing_convention(timeline), swapped_anchors(timeline, samples, suspects)
+    if found := [explanation for explanation in candidates if explanation is not None]:
+        return min(found, key=lambda explanation: explanation.cost(samples)).notice, None
+    if (bias := range_bias(timeline, tracks, samples)) is not None:
+        return bias.notice, bias
+    return misplaced_anchors(timeline, suspects), None
 
 
 def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks, settings: Settings) -> Tracks:
     """Add the warnings. They change no estimate."""
-    fault = bearing_convention(timeline)
-    if fault is None:
-        # One fault mimics the milder ones, so only the first that is found is named.
-        samples = sample_windows(timeline, tracks)
-        bias = range_bias(tracks, samples)
-        fault = anchor_mismatch(timeline, samples, biased=bias is not None)
-        if fault is None and bias is not None:
-            fault = bias.notice
-            if settings.tune and np.isnan(timeline.noise.lookup("range_sigma", "*", "*")):
-                tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
+    fault, bias = _find_fault(timeline, tracks)
+    if bias is not None and settings.tune and timeline.noise.range_sigma is None:
+        tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
     loose = None if settings.refine else coverage.loose_relaxation(tracks, settings)
     found: list[Notice | None] = [
         fault,

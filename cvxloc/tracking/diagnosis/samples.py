@@ -1,11 +1,15 @@
 """A few windows from across the log, fitted afresh, on which to try explanations of a misfit."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cvxloc.model.arrays import Vectors
+from cvxloc.model.errors import Notice
 from cvxloc.model.horizon import Horizon
+from cvxloc.model.terms import Terms
 from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
 from cvxloc.solvers.likelihood import Fit
@@ -26,6 +30,25 @@ def fit_afresh(horizon: Horizon, start: Vectors | None = None) -> Sample:
     if start is None or not np.isfinite(start).all():
         start = solve_newton(horizon).positions
     return Sample(horizon, *refine_window(horizon, start, None, None, robust=True)[:2])
+
+
+class Explanation(NamedTuple):
+    """A fault that the log may have, and how a window's terms would be without it."""
+
+    notice: Notice
+    correct: Callable[[Horizon, Terms], Terms]
+
+    def cost(self, samples: list[Sample]) -> float:
+        """Of the worst windows, once corrected."""
+        total = 0.0
+        for horizon, _, _ in worst_of(samples):
+            terms, bearings = (self.correct(horizon, t) for t in (horizon.terms, horizon.bearings))
+            total += fit_afresh(replace(horizon, terms=terms, bearings=bearings)).fit.cost
+        return total
+
+
+def worst_of(samples: list[Sample]) -> list[Sample]:
+    return sorted(samples, key=lambda sample: -sample.fit.cost)[:3]
 
 
 def sample_windows(timeline: Timeline, tracks: Tracks) -> list[Sample]:

@@ -2,24 +2,26 @@
 
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvxloc.model.arrays import lengths
 from cvxloc.model.errors import Notice, listing
+from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import ANCHOR, Terms
 from cvxloc.model.timeline import Timeline
-from cvxloc.tracking.diagnosis.samples import Sample, fit_afresh
+from cvxloc.tracking.diagnosis.samples import Explanation, Sample, worst_of
 
 _LEAST_ROWS = 5
 _OFF = 3.0  # a median residual beyond this many σ, and as many times its own scatter, is no noise
-_MOST_SWAPS, _SWAP_SAMPLES = 30, 3
+_MOST_SWAPS = 30
 
 
-def _misses(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
+def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
     """Per anchor whose sightings are steadily wrong: the median miss in metres, worst first."""
-    parts = []
+    parts: list[Any] = [np.empty((4, 0))]
     for _, _, fit in samples:
         terms = fit.model.terms
         rows = (terms.kind == ANCHOR).nonzero()[0]
@@ -39,59 +41,49 @@ def _misses(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
     return medians[off & enough].sort_values("metres", ascending=False)
 
 
-def _swapped(timeline: Timeline, sample: Sample, pair: tuple[int, int]) -> Sample:
-    """The sample, fitted with two anchors' positions exchanged."""
-    rows, horizon = timeline.rows, sample.horizon
+def _swap(timeline: Timeline, first: int, second: int) -> Explanation:
+    rows = timeline.rows
 
-    def place(anchor: int) -> np.ndarray:
+    def place(anchor: int, time: float) -> np.ndarray:
         own = np.flatnonzero((rows.kind == ANCHOR) & (rows.target == anchor))
-        return rows.offset[own[np.abs(rows.time[own] - horizon.times.mean()).argmin()]]
+        return rows.offset[own[np.abs(rows.time[own] - time).argmin()]]
 
-    way = place(pair[1]) - place(pair[0])
-
-    def moved(terms: Terms) -> Terms:
+    def exchange(horizon: Horizon, terms: Terms) -> Terms:
+        ways = np.array([place(second, time) - place(first, time) for time in horizon.times])
         target = np.where(terms.kind == ANCHOR, rows.target[terms.source], -1)
-        sign = 1.0 * (target == pair[0]) - (target == pair[1])
-        return replace(terms, offset=terms.offset + sign[:, None] * way)
+        sign = 1.0 * (target == first) - (target == second)
+        moves = sign[:, None] * ways[horizon.node_instant[terms.head]]
+        return replace(terms, offset=terms.offset + moves)
 
-    return fit_afresh(
-        replace(horizon, terms=moved(horizon.terms), bearings=moved(horizon.bearings))
+    message = (
+        f"Throughout the log, the sightings fit far better with the positions of "
+        f"{timeline.anchors[first]} and {timeline.anchors[second]} exchanged. Their names are "
+        "probably swapped in the survey; correct it and solve again."
     )
+    return Explanation(Notice("anchor_mismatch", message), exchange)
 
 
-def _best_swap(
-    timeline: Timeline, samples: list[Sample], suspects: list[int]
-) -> tuple[int, int] | None:
+def swapped_anchors(
+    timeline: Timeline, samples: list[Sample], suspects: pd.DataFrame
+) -> Explanation | None:
+    """The exchange of two anchors that best explains the misfit, if one explains most of it."""
+    if suspects.empty:
+        return None
     seen = np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]).tolist()
-    others = [(a, b) for a in suspects for b in seen if b not in suspects]
-    pairs = [*combinations(suspects, 2), *others][:_MOST_SWAPS]
-    worst = sorted(samples, key=lambda sample: -sample.fit.cost)[:_SWAP_SAMPLES]
-    costs = {pair: sum(_swapped(timeline, s, pair).fit.cost for s in worst) for pair in pairs}
-    # In a symmetric survey several swaps fit alike, so prefer one among the suspects.
-    lowest = min(costs.values(), default=np.inf)
-    if 2 * lowest >= sum(sample.fit.cost for sample in worst):
+    others = [(a, b) for a in suspects.index for b in seen if b not in suspects.index]
+    pairs = [*combinations(suspects.index, 2), *others][:_MOST_SWAPS]
+    swaps = [_swap(timeline, *sorted(pair)) for pair in pairs]
+    costs = [swap.cost(samples) for swap in swaps]
+    if 2 * min(costs, default=np.inf) >= sum(sample.fit.cost for sample in worst_of(samples)):
         return None
-    return next(pair for pair, cost in costs.items() if cost <= 1.05 * lowest + 1)
+    # In a symmetric survey several swaps fit alike; the first is among the suspects.
+    return next(s for s, cost in zip(swaps, costs, strict=True) if cost <= 1.05 * min(costs) + 1)
 
 
-def anchor_mismatch(
-    timeline: Timeline, samples: list[Sample], biased: bool = False
-) -> Notice | None:
-    """With `biased`, a common error of all ranges may be the cause, and only a swap is reported."""
-    if not samples or (misses := _misses(timeline, samples)).empty:
+def misplaced_anchors(timeline: Timeline, suspects: pd.DataFrame) -> Notice | None:
+    if suspects.empty:
         return None
-    names = timeline.anchors
-    if (pair := _best_swap(timeline, samples, misses.index.tolist())) is not None:
-        first, second = (names[anchor] for anchor in sorted(pair))
-        return Notice(
-            "anchor_mismatch",
-            f"Throughout the log, the sightings fit far better with the positions of {first} and "
-            f"{second} exchanged. Their names are probably swapped in the survey; correct it and "
-            "solve again.",
-        )
-    if biased:
-        return None
-    who = listing(f"{names[anchor]} ({miss:.3g} m)" for anchor, miss in misses["metres"].items())
+    who = listing(f"{timeline.anchors[k]} ({miss:.3g} m)" for k, miss in suspects["metres"].items())
     return Notice(
         "anchor_mismatch",
         f"Throughout the log, sightings steadily miss the surveyed position of {who}. Check the "
