@@ -26,7 +26,7 @@ def demo(scenario: str, out: Path, as_json: bool) -> None:
     SCENARIO is lawnmower, lap, helix or swarm.
     """
     from cvxloc.evaluation.demonstration import demonstrate
-    from cvxloc.io.results import check_destination, write_results
+    from cvxloc.io.results import check_destination, store_results
     from cvxloc.report.page import render_report
     from cvxloc.report.pictures import demo_png
 
@@ -38,7 +38,7 @@ def demo(scenario: str, out: Path, as_json: bool) -> None:
         "demo.png": demo_png(run.tracks, run.mission, run.solutions, run.reference),
         "report.html": render_report(tracks, run.mission),
     }
-    write_results(tracks, out, summary=summary, extra_files=pictures)
+    store_results(tracks, out, summary, extra_files=pictures)
     console.warn(tracks.warnings)
     if as_json:
         console.show_json(summary)

@@ -94,17 +94,9 @@ def finish(
     tracks: "Tracks", mission: "Mission", log: Path, out: Path, tum: bool, as_json: bool
 ) -> None:
     """Write a run's results, and show its summary."""
-    from cvxloc.evaluation.summary import summarise
-    from cvxloc.io.results import write_results
-    from cvxloc.report.page import render_report
-    from cvxloc.report.pictures import tracks_png
+    from cvxloc.report.folder import write_results
 
-    summary = summarise(tracks, mission.truth)
-    pictures: dict[str, str | bytes] = {
-        "report.html": render_report(tracks, mission),
-        "tracks.png": tracks_png(tracks, mission),
-    }
-    write_results(tracks, out, summary=summary, tum=tum, extra_files=pictures, log=log)
+    summary = write_results(tracks, out, mission, tum=tum, log=log)
     console.warn(tracks.warnings)
     if as_json:
         console.show_json(summary)

@@ -12,7 +12,7 @@ from cvxloc.solvers.registry import DISTRIBUTED
 
 
 def summarise(tracks: Tracks, truth: pd.DataFrame | None) -> dict[str, Any]:
-    scored, distributed = score(tracks, truth), tracks.settings["solver"] in DISTRIBUTED
+    scored, distributed = score(tracks, truth), tracks.settings.get("solver") in DISTRIBUTED
     counts = np.bincount(tracks.status.ravel(), minlength=len(STATUSES)).tolist()
     traffic = {
         name: int(tracks.effort[name].sum()) if distributed else None

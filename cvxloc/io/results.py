@@ -44,11 +44,11 @@ def check_destination(
                 )
 
 
-def write_results(
+def store_results(
     tracks: Tracks,
     out: str | PathLike[str],
+    summary: Mapping[str, Any],
     *,
-    summary: Mapping[str, Any] | None = None,
     tum: bool = False,
     extra_files: Mapping[str, str | bytes] | None = None,
     log: str | PathLike[str] | None = None,
@@ -56,7 +56,7 @@ def write_results(
     """Write the results of a run, all or none, and remove what is left of an earlier run.
 
     Args:
-        summary: what `summary.json` holds; by default, what the tracks alone can tell.
+        summary: what `summary.json` holds.
         tum: also write `AGENT.tum` for each agent that has a position.
         extra_files: further files by name, such as a report.
         log: the folder that the mission came from, none of whose files will be replaced.
@@ -64,7 +64,7 @@ def write_results(
     folder = Path(out)
     files: dict[str, Content] = {
         "estimates.csv": as_csv(_estimates(tracks), "%.6f"),
-        "summary.json": strict_json(_summary(tracks) if summary is None else summary) + "\n",
+        "summary.json": strict_json(summary) + "\n",
         "outliers.csv": as_csv(tracks.outliers, "%.6f"),
         "noise.csv": as_csv(tracks.noise_history, "%.6f"),
     }
@@ -92,19 +92,6 @@ def _plain(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _summary(tracks: Tracks) -> dict[str, object]:
-    return {
-        "agents": tracks.agents,
-        "steps": len(tracks.times),
-        "mean_error_m": None,
-        "rounds": int(tracks.effort["rounds"].sum()) or None,
-        "noise": tracks.noise,
-        "outliers": len(tracks.outliers),
-        "seconds": tracks.seconds,
-        "warnings": [{"code": w.code, "message": w.message} for w in tracks.warnings],
-    }
 
 
 def _estimates(tracks: Tracks) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from pyproj import Geod, Transformer
 
 from cvxloc.io.geodesy import LocalPlane
 from cvxloc.io.log import read_frames, read_log, write_log
-from cvxloc.io.results import write_results
 from cvxloc.model.errors import InputError
+from cvxloc.report.folder import write_results
 from cvxloc.tracking.localize import localize
 from tests.io.logs import estimate, helix_frames, load, save_frames
 

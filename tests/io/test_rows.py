@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from cvxloc.io.log import read_anchors, read_frames, read_log
 from cvxloc.io.names import fold
-from cvxloc.io.results import write_results
 from cvxloc.model import limits
 from cvxloc.model.errors import InputError
+from cvxloc.report.folder import write_results
 from tests.io.logs import HEADER, codes, estimate, load, rows
 
 EPOCH = "".join(f"{1.7e9 + k},a,buoy,5,0\n" for k in range(3))

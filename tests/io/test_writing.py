@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 from cvxloc.evaluation.score import score
 from cvxloc.io.log import read_frames, read_log, write_log
 from cvxloc.io.names import as_cell, file_stems, from_cell
-from cvxloc.io.results import check_destination, write_results
+from cvxloc.io.results import check_destination, store_results
 from cvxloc.model.errors import InputError
 from cvxloc.model.noise import Noise
+from cvxloc.report.folder import write_results
 from cvxloc.simulation.simulate import simulate
 from tests.io.logs import KINDS, contents, estimate, helix_frames, save
 
@@ -94,7 +95,7 @@ def test_the_summary_is_strict_json_and_an_unanchored_row_is_empty(tracks, tmp_p
     positions = tracks.positions.copy()
     positions[0, 0] = positions[:, 1] = np.nan
     summary = {"error": np.nan, "list": (np.float32("inf"), np.int64(2)), "passed": np.True_}
-    write_results(replace(tracks, positions=positions), tmp_path, summary=summary, tum=True)
+    store_results(replace(tracks, positions=positions), tmp_path, summary, tum=True)
     written = json.loads((tmp_path / "summary.json").read_text())
     assert written == {"error": None, "list": [None, 2], "passed": True}
     assert (tmp_path / "estimates.csv").read_text().splitlines()[1].split(",")[2:4] == ["", ""]
@@ -102,7 +103,7 @@ def test_the_summary_is_strict_json_and_an_unanchored_row_is_empty(tracks, tmp_p
 
 
 def test_stale_results_go_but_files_of_the_user_stay(tracks, tmp_path):
-    write_results(tracks, tmp_path, tum=True, extra_files={"report.html": "old"})
+    store_results(tracks, tmp_path, {}, tum=True, extra_files={"report.html": "old"})
     kept = tmp_path / f"{tracks.agents[0]}.tum"
     kept.write_text("edited")
     (tmp_path / "reference.tum").write_text("mine")
@@ -122,7 +123,7 @@ def test_results_beside_their_log_replace_none_of_its_files(tracks, tmp_path):
         write_results(tracks, tmp_path, log=tmp_path / ".." / tmp_path.name)
     for name in ("Anchors.csv", "../escape.txt"):
         with pytest.raises(InputError, match="cannot be the name"):
-            write_results(tracks, tmp_path, extra_files={name: ""})
+            store_results(tracks, tmp_path, {}, extra_files={name: ""})
     assert contents(tmp_path) == before
 
 
@@ -140,7 +141,7 @@ def test_a_result_that_the_log_links_to_is_not_replaced(tracks, tmp_path):
 def test_a_failure_at_any_point_leaves_earlier_results_whole(
     call, failure, hard_links, tracks, tmp_path, monkeypatch
 ):
-    write_results(tracks, tmp_path, extra_files={"report.html": "old"})
+    store_results(tracks, tmp_path, {}, extra_files={"report.html": "old"})
     before, real = contents(tmp_path), getattr(*call)
     countdown = 0
 
