@@ -1,5 +1,6 @@
 """The likelihood that refinement minimises, with its robust loss."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -100,6 +101,13 @@ class Fit:
     def weights(self) -> np.ndarray:
         """(2, m) the robust weights along and across."""
         return robust_weights(self.squares) if self.model.robust else np.ones(self.squares.shape)
+
+    def with_weights(self, weights: np.ndarray) -> "Fit":
+        """The same residuals, pulling with other weights."""
+        other = copy(self)
+        vars(other).pop("stiffness", None)
+        other.weights = weights
+        return other
 
     @property
     def costs(self) -> Scalars:

@@ -1,6 +1,7 @@
 """Newton's method on the reduced problem: the relaxation with y, w and s eliminated."""
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -8,18 +9,11 @@ from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, oute
 from cvxloc.model.errors import SolverError, require_count, require_positive
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.solvers.descent import descend
 from cvxloc.solvers.interior import follow_central_path
-from cvxloc.solvers.linear import (
-    LEAST_DAMPING,
-    MOST_DAMPING,
-    Factor,
-    NormalEquations,
-    factor_damped,
-    normal_equations,
-)
+from cvxloc.solvers.linear import NormalEquations, normal_equations
 from cvxloc.solvers.solution import Solution
 
-_LIGHT_DAMPING = 1e-7  # with more, a short step is no sign of convergence
 _PATIENCE = 25  # iterations after which the interior-point method is the better bet
 _FAST = 0.02  # while steps shrink by this much, the last factorisation still serves
 
@@ -106,33 +100,8 @@ def solve_newton(
 
 
 def _descend(
-    terms: Terms, system: NormalEquations, positions: Vectors, tolerance: float, limit: int
+    terms: Terms, system: NormalEquations, start: Vectors, tolerance: float, limit: int
 ) -> tuple[Vectors, str, int]:
-    # δ is updated rather than recomputed, so that large coordinates cost no precision.
-    point = _Point(terms, terms.differences(positions))
-    rounding = 1e-14 * (abs(point.cost) + len(terms))
-    damping, size, fast = LEAST_DAMPING, np.inf, False
-    factor: Factor | None = None
-    for iteration in range(1, limit + 1):
-        gradient = system.gather(point.forces)
-        if factor is None or not fast:
-            factor, damping = factor_damped(system, point.hessians, damping)
-        step = factor.solve(gradient)
-        size, previous = np.abs(step).max(), size
-        decrease = np.vdot(gradient, step)
-        if damping <= _LIGHT_DAMPING and size <= tolerance:
-            return positions - step, "optimal", iteration
-        if decrease <= 1e-20:  # the floor of a flat valley
-            return positions, "optimal", iteration
-
-        change, length = terms.spans(step), 1.0
-        trial = _Point(terms, point.differences - change)
-        while trial.cost > point.cost - 0.1 * length * decrease + rounding and length > 1e-12:
-            length /= 4
-            trial = _Point(terms, point.differences - length * change)
-        positions, point = positions - length * step, trial
-        full = length == 1
-        fast = full and damping <= _LIGHT_DAMPING and size <= _FAST * min(previous, 1.0)
-        damping = damping / 10 if full else max(damping, _LIGHT_DAMPING) * 10 / length**0.5
-        damping = min(max(damping, LEAST_DAMPING), MOST_DAMPING)
-    return positions, "out_of_iterations", limit
+    found = descend(partial(_Point, terms), terms, system, start, tolerance, limit, _FAST)
+    status = "optimal" if found.converged else "out_of_iterations"
+    return found.positions + found.remainder, status, found.iterations

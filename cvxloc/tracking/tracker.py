@@ -11,7 +11,7 @@ from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import Terms
 from cvxloc.model.timeline import Timeline, keep_nodes
 from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK
-from cvxloc.solvers.covariance import Covariance, OwnCovariance
+from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.refine import allows_exact
 from cvxloc.solvers.solution import Solution, Solver
@@ -75,15 +75,12 @@ class Tracker:
         horizon = timeline.assemble(terms, first, last, self._peers.spread)
 
         newest = last - first
-        # Noise is learnt at the middle instant, where the fit has evidence from both sides.
-        middle = newest - window // 2
         prediction = predict(horizon, self._outlook, self._peers)
-        step, covariance, snapshot = self._estimate(
-            first, horizon, memory, prediction, range(newest, newest + 1), middle
-        )
+        step, snapshot = self._estimate(first, horizon, memory, prediction, newest)
         if self.learns:
-            middles = range(middle, middle + 1)
-            self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, covariance, middles))
+            # Noise is learnt at the middle instant, where the fit has evidence from both sides.
+            middle = range(newest - window // 2, newest - window // 2 + 1)
+            self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, middle))
         if self.settings.memory:
             self._snapshots[last] = snapshot
         self._outlook = self._look_ahead(step, snapshot)
@@ -96,9 +93,9 @@ class Tracker:
         prediction, solutions = None, []
         for left in reversed(range(_MOST_SMOOTHING_PASSES)):
             horizon = timeline.assemble(self._weigh(timeline, terms), 0, last, self._peers.spread)
-            step, covariance, _ = self._estimate(0, horizon, None, prediction, everything, 0)
+            step = self._estimate(0, horizon, None, prediction, 0)[0]
             solutions += step.solutions
-            evidence = Evidence(step.horizon, step.positions, step.fit, covariance, everything)
+            evidence = Evidence(step.horizon, step.positions, step.fit, everything)
             if not self._peers.any(bool(left) and self.learns and self.tuner.relearn(evidence)):
                 break
             known = np.column_stack([step.positions, mean_variances(step.covariances)])
@@ -123,9 +120,9 @@ class Tracker:
         horizon: Horizon,
         memory: Recollection | None,
         prediction: Prediction | None,
-        instants: range,
-        middle: int,
-    ) -> tuple[Step, Covariance, Snapshot]:
+        since: int,
+    ) -> tuple[Step, Snapshot]:
+        """Solve a window, and give out its instants from `since` on."""
         settings = self.settings
         solutions, fit = self._relax(horizon, prediction)
         positions = solutions[-1].positions
@@ -140,9 +137,9 @@ class Tracker:
                 horizon, positions, guess, memory, settings.robust
             )
 
-        nodes = np.arange(horizon.node_instant.searchsorted(instants.start), horizon.node_count)
+        nodes = np.arange(horizon.node_instant.searchsorted(since), horizon.node_count)
         try:
-            covariance, covariances, joint = self._uncertainty(horizon, fit, nodes, middle)
+            covariances, joint = self._uncertainty(horizon, fit, nodes)
         except np.linalg.LinAlgError:
             raise SolverError(
                 f"{horizon!r} has no covariance: its noise levels are too far apart"
@@ -154,7 +151,7 @@ class Tracker:
             status[snapshot.ambiguous] = AMBIGUOUS
             covariances = covariances + outer(rivals[nodes]) / 2  # either is as likely
         step = Step(first, horizon, positions, fit, nodes, covariances, status, solutions, 0.0)
-        return step, covariance, snapshot
+        return step, snapshot
 
     def _relax(self, horizon: Horizon, prediction: Prediction | None) -> tuple[list[Solution], Fit]:
         start = None if prediction is None else prediction.positions
@@ -169,26 +166,20 @@ class Tracker:
         return relax_robustly(horizon, model, self._solver, start, weights, self._peers, once)
 
     def _uncertainty(
-        self, horizon: Horizon, fit: Fit, nodes: Indices, middle: int
-    ) -> tuple[Covariance, Matrices, np.ndarray | None]:
+        self, horizon: Horizon, fit: Fit, nodes: Indices
+    ) -> tuple[Matrices, np.ndarray | None]:
+        """Each node's covariance, and their joint one if memory is to keep it."""
         settings = self.settings
         # Memory that is not joint hides correlations, which the local rule allows for. It also
         # makes every solver give the same estimates.
         central = settings.refine or not (settings.memory or settings.distributed)
         if central and allows_exact(horizon) and horizon.node_count:
-            needed = (
-                middle - 1 if self.learns or settings.window == "all" else len(horizon.times) - 1
-            )
-            exact = Covariance.exact(horizon, fit, int(horizon.node_instant.searchsorted(needed)))
-            return (
-                exact,
-                exact.between(nodes, nodes),
-                exact.joint(nodes) if settings.memory else None,
-            )
-        own, before = OwnCovariance(horizon, fit), np.full(len(horizon.agents), np.nan)
+            exact = Covariance.exact(horizon, fit, horizon.node_count - len(nodes))
+            return exact.between(nodes, nodes), exact.joint(nodes) if settings.memory else None
+        before = np.full(len(horizon.agents), np.nan)
         if self._outlook is not None:
             before[: len(self._outlook.variance)] = self._outlook.variance
-        return own, local_covariances(horizon, own, nodes, self._peers.share(before)), None
+        return local_covariances(horizon, fit, nodes, self._peers.share(before)), None
 
     def _look_ahead(self, step: Step, snapshot: Snapshot) -> Outlook:
         horizon = step.horizon

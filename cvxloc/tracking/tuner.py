@@ -9,7 +9,6 @@ from cvxloc.model.arrays import Indices, Mask, Vectors
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.noise import Noise
 from cvxloc.model.timeline import Timeline
-from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.likelihood import Fit
 
 FLOORS = np.array([1e-3, 0.01])
@@ -22,7 +21,6 @@ class Evidence(NamedTuple):
     horizon: Horizon
     positions: Vectors
     fit: Fit
-    covariance: Covariance
     instants: range
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from cvxloc.model.arrays import Mask, Vectors
 from cvxloc.model.noise import Noise
+from cvxloc.tracking.leverage import GATE, least_squares
 from cvxloc.tracking.tuner import FLOORS, Evidence, Tuner
 
-_GATE = 3.5  # σ; cutting a Gaussian's tails here lowers its σ by only 0.3%
 _PRIOR = 3.0  # degrees of freedom that the initial level counts for
 _UPWARDS = 0.1  # and its share of them against a rise, as too low a level does the more harm
 _FADING = 1.0  # a sample's weight grows as this power of the evidence before it
@@ -16,11 +16,7 @@ _SETTLED = 0.02
 
 
 class UnbiasedTuner(Tuner):
-    """Learns a level for each pool, such as all ranges, and shrinks each channel's towards it.
-
-    A term's leverage is the variance of its fitted value over σ²: the share of its noise that the
-    fit absorbs, and its residual therefore lacks.
-    """
+    """Learns a level for each pool, such as all ranges, and shrinks each channel's towards it."""
 
     def __init__(self, initial: Noise) -> None:
         super().__init__(initial)
@@ -37,17 +33,13 @@ class UnbiasedTuner(Tuner):
 
     def _measure(self, evidence: Evidence) -> np.ndarray:
         """Per channel and level: the sum of variance samples, and their degrees of freedom."""
-        fit, model = evidence.fit, evidence.fit.model
+        model = evidence.fit.model
         rows, slots, unstated = self._rows(evidence, evidence.instants)
-        terms, axis, levels = model.terms, fit.axis[rows], self.levels[slots]
-        spread = evidence.covariance.of_differences(terms.head[rows], terms.tail[rows])
-        along = np.einsum("mi,mij,mj->m", axis, spread, axis)
-        across = np.einsum("mii->m", spread) - along
-        p, moves, squares = terms.dimension, self.is_motion[slots], fit.squares[:, rows].T
-        leverage = np.column_stack(
-            [fit.stiffness[0][rows] * along, fit.stiffness[1][rows, 0] * across]
-        )
-        freedom = np.array([1.0, p - 1.0])
+        if not len(rows):
+            return np.zeros(self._sums.shape)
+        terms, levels, moves = model.terms, self.levels[slots], self.is_motion[slots]
+        squares, leverage = least_squares(evidence.horizon, evidence.fit, rows)
+        freedom = np.array([1.0, terms.dimension - 1.0])
         redundancy = np.maximum(freedom - leverage, 1e-6)
 
         # The share of each term's variance that is the level's doing, and not slack or a floor.
@@ -59,7 +51,7 @@ class UnbiasedTuner(Tuner):
         share *= unstated & self.free[slots]
 
         # With half of a pool beyond the gate, the level is wrong rather than the rows.
-        limit = (_GATE**2 - 1 + freedom) * redundancy / freedom
+        limit = (GATE**2 - 1 + freedom) * redundancy / freedom
         wild = (squares > limit) & (share > 0)
         for pool in (moves, ~moves):
             wild[pool] &= 2 * wild[pool].sum(axis=0) <= (share[pool] > 0).sum(axis=0)

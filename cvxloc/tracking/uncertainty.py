@@ -6,16 +6,14 @@ from cvxloc.model.arrays import Indices, Matrices, Scalars
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import LINK, MOTION
 from cvxloc.solvers.covariance import OwnCovariance
-from cvxloc.solvers.likelihood import sideways_variance
+from cvxloc.solvers.likelihood import Fit, sideways_variance
 
 
 def mean_variances(covariances: Matrices) -> Scalars:
     return np.einsum("mii->m", covariances) / covariances.shape[1]
 
 
-def local_covariances(
-    horizon: Horizon, own: OwnCovariance, nodes: Indices, before: Scalars
-) -> Matrices:
+def local_covariances(horizon: Horizon, fit: Fit, nodes: Indices, before: Scalars) -> Matrices:
     """An agent's own covariance, plus what it inherits from its best-placed neighbour.
 
     `before` is each agent's variance one instant earlier, or NaN. Agents that lose their anchors
@@ -31,6 +29,7 @@ def local_covariances(
     best = np.full(agents, np.nan)
     np.fmin.at(best, agent, before[neighbour])
 
+    own = OwnCovariance(horizon, fit)
     who, reliance = horizon.node_agent[nodes], own.reliance()[nodes]
     inherited = np.nan_to_num(best[who])[:, None, None] * (reliance @ reliance.swapaxes(1, 2))
     covariances = own.between(nodes, nodes)
