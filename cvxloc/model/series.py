@@ -75,7 +75,8 @@ class Series:
         self._gap = self._interval > longest
         self._hold = np.where(self._gap, np.where(known, before, step), self._interval)
         usual = np.where(self._gap | np.isinf(usual), self._hold, usual)
-        self._carry = np.maximum(_CARRY * usual, step / 2)
+        # A fast sensor's last row still serves for the rest of its step, but for no whole one.
+        self._carry = np.maximum(_CARRY * usual, 0.99 * step)
 
     def _usual_intervals(self) -> Scalars:
         rows = np.arange(len(self._tick))[:, None] - np.arange(HISTORY)

@@ -13,6 +13,7 @@ _FADING = 1.0  # a sample's weight grows as this power of the evidence before it
 _SPAN = 1000  # steps after which a sample has faded in any case
 _BORROWED = 5.0, 200.0  # least and most degrees of freedom that a channel takes from its pool
 _SETTLED = 0.02
+_BRISK = 5.0  # σ that a step must be long to say anything about heading noise
 
 
 class UnbiasedTuner(Tuner):
@@ -49,6 +50,8 @@ class UnbiasedTuner(Tuner):
         angle_weight = model.weight_across[rows, 0] * (terms.concentration[rows] > 0)
         share = np.column_stack([length**2 * model.weight_along[rows], swing**2 * angle_weight])
         share *= unstated & self.free[slots]
+        # The sideways misfit of a short step comes from slip and sightings, not from the compass.
+        share[:, 1] *= ~moves | (radius > _BRISK * length)
 
         # With half of a pool beyond the gate, the level is wrong rather than the rows.
         limit = (GATE**2 - 1 + freedom) * redundancy / freedom

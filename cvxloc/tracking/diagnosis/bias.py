@@ -8,7 +8,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from cvxloc.model.arrays import Indices, Scalars
 from cvxloc.model.errors import Notice
 from cvxloc.model.terms import ANCHOR
 from cvxloc.model.timeline import Timeline
@@ -64,14 +66,25 @@ def _scatter(samples: list[Sample]) -> float:
     return max(float(np.sqrt(np.median(residuals**2) / _MEDIAN_SQUARE)), FLOORS[0])
 
 
-def _persistence(timeline: Timeline, samples: list[Sample]) -> float:
-    """How many successive residuals of a link are worth one independent residual."""
+def _by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars]:
+    """The ranges' links and residuals, link by link and in order of time."""
     source, residual = np.hstack(
         [(s.fit.model.terms.source[_ranged(s)], s.fit.along[_ranged(s)]) for s in samples]
     )
-    channel = timeline.channels.of_row[source.astype(int)]
-    order = np.lexsort((source, channel))
-    changes = np.diff(residual[order])[np.diff(channel[order]) == 0]
+    link = timeline.channels.of_row[source.astype(int)]
+    order = np.lexsort((source, link))
+    return link[order], residual[order]
+
+
+def _link_scatter(link: Indices, residual: Scalars) -> float:
+    """The variance of a mean over links that each have a steady error of their own."""
+    steady = pd.Series(residual).groupby(link).agg(["median", "size"])
+    return float(((steady["median"] * steady["size"] / len(link)) ** 2).sum())
+
+
+def _persistence(link: Indices, residual: Scalars) -> float:
+    """How many successive residuals of a link are worth one independent residual."""
+    changes = np.diff(residual)[np.diff(link) == 0]
     if not len(changes):
         return 1.0
     # With a correlation ρ, changes have variance 2σ²(1 − ρ), and the answer is (1 + ρ)/(1 − ρ).
@@ -94,7 +107,11 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
 
     # Errors that are correlated in time show in windows that disagree, or in slow residuals.
     disagreement = np.sum(pull**2 / np.maximum(information, 1e-9)) / max(len(samples) - 1, 1)
-    error = np.sqrt(max(disagreement, _persistence(timeline, samples)) / information.sum())
+    link, residual = _by_link(timeline, samples)
+    inflation = max(disagreement, _persistence(link, residual))
+    # A poor survey leaves each link a steady error, which more rows do not average away.
+    inflation += _link_scatter(link, residual) * len(link) / sigma**2
+    error = np.sqrt(inflation / information.sum())
     noise = _scatter(samples)
     if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):
         return None
