@@ -1,0 +1,1 @@
+"""What every experiment shares: running trials, summarising them, and drawing."""
