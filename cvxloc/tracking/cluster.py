@@ -26,9 +26,6 @@ class RankPeers(Peers):
     def __init__(self, ranks: Ranks) -> None:
         self._ranks, self.spread = ranks, self._spread
 
-    def owned(self, agents: int) -> Mask:
-        return self._ranks.owner == self._ranks.rank
-
     def share(self, values: np.ndarray) -> np.ndarray:
         return self._ranks.share(values)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cvxloc.model.anchoring import Spread
-from cvxloc.model.arrays import Mask
 
 
 class Peers:
@@ -15,10 +14,6 @@ class Peers:
 
     spread: Spread | None = None
     """How anchoring crosses to other processes."""
-
-    def owned(self, agents: int) -> Mask:
-        """Which of the mission's agents are this process's own."""
-        return np.ones(agents, dtype=bool)
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Given a row per agent, replace the outside neighbours' rows with their owners'."""

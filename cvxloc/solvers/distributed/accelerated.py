@@ -10,7 +10,7 @@ from cvxloc.solvers.distributed.guess import first_guess
 _SLACK = 1e-12  # share added to a track's diagonal, so that rounding never makes it singular
 
 
-class Tracks:
+class Preconditioner:
     """Each agent's tridiagonal matrix: the Laplacian of its motion terms, plus a diagonal."""
 
     def __init__(self, group: Group, diagonal: Columns) -> None:
@@ -50,7 +50,7 @@ class Accelerated:
         self.momentum: Scalars | float = 0.0
         diagonal = group.node_sums(group.weight * np.where(group.is_tie, 1.0, 2.0))
         self.inertia: Scalars = diagonal.max(axis=0)
-        self._tracks = Tracks(group, diagonal)
+        self._preconditioner = Preconditioner(group, diagonal)
         self.x, self._last_x, self._ahead = start, start - impetus[1:], start
         self._waiting = True
         self._place_unknown()
@@ -71,7 +71,7 @@ class Accelerated:
             unheard = np.isnan(forces)
             forces[unheard], self._waiting = 0.0, bool(unheard.any())
         gradient = group.net(forces)
-        self._last_x, self.x = self.x, self._ahead - self._tracks.solve(gradient)
+        self._last_x, self.x = self.x, self._ahead - self._preconditioner.solve(gradient)
         climb = np.bincount(group.member, np.add.reduce(gradient * (self.x - self._last_x)))
         self.k *= (climb <= 0)[group.member]
         if self._waiting:

@@ -113,7 +113,7 @@ class Group:
         """Aᵀ forces: the sum of the terms' forces on each own node."""
         flat, size = forces.ravel(), self._view.size
         total = np.bincount(self._flat_head, flat, size) - np.bincount(self._flat_tail, flat, size)
-        return total.reshape(self._view.shape)[:, : len(self.nodes)]
+        return total.astype(float, copy=False).reshape(self._view.shape)[:, : len(self.nodes)]
 
     def project(self, points: Columns) -> Columns:
         """Move each term's point into its ball: P(v) = v · d / max(‖v‖, d)."""

@@ -18,7 +18,7 @@ def local_ingredients(group: Group) -> Columns:
     cells, weights = np.tile(kind, 2)[own] * count + ends[own], np.zeros(3 * count)
     np.maximum.at(weights, cells, np.tile(group.weight.max(axis=0), 2)[own])
     degrees = np.bincount(cells, minlength=3 * count)
-    return group.member_maxima(np.concatenate([degrees, weights]).reshape(INGREDIENTS, count))
+    return group.member_maxima(np.append(degrees.astype(float), weights).reshape(-1, count))
 
 
 def bound_from(maxima: Columns) -> Scalars:
