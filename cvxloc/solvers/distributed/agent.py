@@ -61,8 +61,9 @@ class Agent(DistributedSolver):
         self._fleet = horizon.agents
         return np.unique(horizon.node_agent[horizon.nodes(self._name)]).tolist()
 
-    def _hops(self, pairs: Indices) -> int:
-        return len(self._fleet) - 1 if self._stated_hops is None else self._stated_hops
+    def _span(self, horizon: Horizon, pairs: Indices) -> tuple[int, int]:
+        agents = len(self._fleet)
+        return agents, agents - 1 if self._stated_hops is None else self._stated_hops
 
     def _run(self, programs: list[Program], watch: Callable[[], None] | None) -> None:
         for program in programs:

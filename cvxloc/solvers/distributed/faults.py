@@ -50,23 +50,23 @@ class Faults:
         return silent, int(self._seeds.integers(2**62))
 
     def crossing(self, hops: int) -> int:
-        """Rounds in which news is all but sure to travel this many hops."""
+        """Iterations in which news is all but sure to travel this many hops."""
         tries = hops
         while hops and 0 < self.loss < 1 and bdtr(hops - 1, tries, 1 - self.loss) > _MISSED:
             tries += 1 + tries // 16
-        return tries + hops * self.delay
+        return tries
 
     @property
     def lag(self) -> float:
-        """The mean age in rounds of the last position heard."""
-        return self.delay + (self.loss / (1 - self.loss) if self.loss < 1 else 0.0)
+        """The mean age in iterations of the last position heard, at most."""
+        return self.loss / (1 - self.loss) if self.loss < 1 else 0.0
 
 
 class Channel:
     """The faults of one window, as one group's receivers meet them."""
 
     def __init__(self, faults: Faults, silent: Mask, seed: int) -> None:
-        self._faults, self._silent, self._clock = faults, silent, seed
+        self.faults, self._silent, self._clock = faults, silent, seed
         self._underway: deque[tuple[np.ndarray, np.ndarray]] = deque()
 
     def speaks(self, agents: Indices) -> Mask:
@@ -79,10 +79,10 @@ class Channel:
         self._clock += 1
         pair = (routes.sender * len(self._silent) + routes.receiver).astype(np.uint64)
         draws = _scramble(_scramble(pair) + np.uint64(self._clock)) / 2.0**64
-        lost = (draws < self._faults.loss) | self._silent[routes.sender]
+        lost = (draws < self.faults.loss) | self._silent[routes.sender]
         rows[:, lost[routes.pair]] = maxima[:, lost] = np.nan
         self._underway.append((rows, maxima))
-        if len(self._underway) > self._faults.delay:
+        if len(self._underway) > self.faults.delay:
             return self._underway.popleft()
         return rows * np.nan, maxima * np.nan
 

@@ -13,7 +13,7 @@ from cvxloc.solvers.distributed.accelerated import Accelerated
 from cvxloc.solvers.distributed.faults import Channel
 from cvxloc.solvers.distributed.group import Columns, Group, as_columns
 from cvxloc.solvers.distributed.mail import Mail, Messages, Rounds
-from cvxloc.solvers.distributed.stopping import StoppingRule
+from cvxloc.solvers.distributed.stopping import Extent, StoppingRule
 
 MOST_ROUNDS = {"fista": 500_000, "accelerated": 100_000}
 """The budget of a window when none is given."""
@@ -48,7 +48,7 @@ class Plan:
 
 
 class Program:
-    """One group's run. `crossing` is the number of rounds in which news reaches every agent.
+    """One group's run. Without a `channel`, every message arrives in the round it is sent.
 
     `impetus` has a column per agent of the fleet, in which a run without a vote leaves each
     member's momentum for the next.
@@ -63,14 +63,16 @@ class Program:
         group: Group,
         start: Vectors,
         impetus: Columns,
-        crossing: int,
-        instants: int,
+        extent: Extent,
         channel: Channel | None = None,
-        lag: float = 0.0,
     ) -> None:
         self.plan, self.group, self.mail = plan, group, Mail(group, channel)
-        self._crossing, self._instants, self._lag = crossing, instants, lag
-        self._impetus = impetus
+        self._extent, self._impetus = extent, impetus
+        self._crossing, self._lag, self._delay = extent.hops, 0.0, 0
+        if channel:
+            faults = channel.faults
+            self._crossing = faults.crossing(extent.hops)
+            self._lag, self._delay = faults.lag, faults.delay
         self._budget = plan.rounds or MOST_ROUNDS[plan.method]
         self._final = as_columns(np.where(np.isfinite(start), start, np.nan)[group.nodes])
         self._method: fista.Fista | Accelerated | None = None
@@ -102,13 +104,16 @@ class Program:
 
     def _iterate(self, method: fista.Fista | Accelerated) -> Rounds:
         """Ballots on stopping ride along with the positions, so the iteration never waits."""
-        mail = self.mail
-        rule = StoppingRule(method, self.plan.tolerance, self._lag) if self.plan.votes else None
-        if rule:
+        mail, rule = self.mail, None
+        if self.plan.votes:
+            rule = StoppingRule(method, self.plan.tolerance, self._extent, self._lag)
             mail.propose(np.zeros((rule.VOTES + 1, len(self.deaf))))  # messages keep one length
         opens, closes = _FIRST_BALLOT, 0
         while mail.round < self._budget:
-            yield from mail.exchange(method.extrapolate())
+            ahead = method.extrapolate()
+            # Momentum on positions that are always late is unstable, so agents wait out a delay.
+            for _ in range(min(1 + self._delay, self._budget - mail.round)):
+                yield from mail.exchange(ahead)
             method.update()
             self.iterations += 1
             if rule is None:
@@ -130,7 +135,9 @@ class Program:
         self.mail.propose(fista.proposals(group))
         for _ in range(self._crossing):
             yield from self.mail.exchange(None)
-        return fista.from_agreement(group, start, self.mail.maxima, self._crossing + self._instants)
+        return fista.from_agreement(
+            group, start, self.mail.maxima, self._crossing + self._extent.instants
+        )
 
     def _unheard(self) -> np.ndarray:
         """Which members have a neighbour whose position they do not know."""

@@ -11,7 +11,7 @@ import numpy as np
 from cvxloc.model.arrays import Indices, Vectors
 from cvxloc.model.horizon import Horizon
 from cvxloc.solvers.distributed.mail import Messages
-from cvxloc.solvers.distributed.network import hops_across, run_alone
+from cvxloc.solvers.distributed.network import run_alone
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 
@@ -88,8 +88,8 @@ class RankSolver(DistributedSolver):
     def _here(self, horizon: Horizon, owner: Indices) -> list[int]:
         return [name for name in super()._here(horizon, owner) if name == self._ranks.rank]
 
-    def _hops(self, pairs: Indices) -> int:
-        return hops_across(np.hstack(self._ranks.collect(pairs)))
+    def _span(self, horizon: Horizon, pairs: Indices) -> tuple[int, int]:
+        return super()._span(horizon, np.hstack(self._ranks.collect(pairs)))
 
     def _run(self, programs: list[Program], watch: Callable[[], None] | None) -> None:
         for program in programs:

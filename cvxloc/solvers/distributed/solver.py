@@ -13,6 +13,7 @@ from cvxloc.solvers.distributed.faults import Channel, Faults, Silence
 from cvxloc.solvers.distributed.group import Group
 from cvxloc.solvers.distributed.network import hops_across, run_together
 from cvxloc.solvers.distributed.program import Plan, Program
+from cvxloc.solvers.distributed.stopping import Extent
 from cvxloc.solvers.solution import Solution, as_positions
 
 Groups = Literal["all", "agents"] | Sequence[Sequence[str]]
@@ -106,14 +107,13 @@ class DistributedSolver:
         window = faults.next_window(horizon) if faults else None
         groups = [Group(horizon, owner, name, bool(faults)) for name in self._here(horizon, owner)]
         pairs = np.hstack([np.empty((2, 0), dtype=int), *[group.pairs for group in groups]])
-        crossing = faults.crossing(self._hops(pairs)) if self.plan.votes else 0
+        agents, hops = self._span(horizon, pairs) if self.plan.votes else (0, 0)
+        extent = Extent(agents, hops, len(horizon.times))
+        channels = [Channel(faults, *window) if window else None for _ in groups]
         return [
-            Program(
-                self.plan, group, start, self._impetus, crossing, len(horizon.times),
-                Channel(faults, *window) if window else None, faults.lag,
-            )
-            for group in groups
-        ]  # fmt: skip
+            Program(self.plan, group, start, self._impetus, extent, channel)
+            for group, channel in zip(groups, channels, strict=True)
+        ]
 
     # A solver on another network replaces the following.
 
@@ -131,8 +131,9 @@ class DistributedSolver:
         """The groups that this process runs."""
         return np.unique(owner[horizon.node_agent]).tolist()
 
-    def _hops(self, pairs: Indices) -> int:
-        return hops_across(pairs)
+    def _span(self, horizon: Horizon, pairs: Indices) -> tuple[int, int]:
+        """The number of agents in the fleet, and of hops across it, given this process's links."""
+        return len(horizon.agents), hops_across(pairs)
 
     def _run(self, programs: list[Program], watch: Callable[[], None] | None) -> None:
         run_together(programs, watch)

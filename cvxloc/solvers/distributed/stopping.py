@@ -9,13 +9,14 @@ quarter of the run. Then
   a unit force drives the method in those n rounds, and at most the n²/8 of a swing that turns round
   in their middle. So e ≤ excursion / (μG).
 
-μ is estimated from two rigid motions: one track against its neighbours, and the whole fleet against
-its anchors. Softer modes give themselves away by an excursion that grows. This is a tested rule and
-no proof; `Solution.gap` is one.
+μ is estimated from three motions: one track against its neighbours, the whole fleet rigidly against
+its anchors, and the fleet bending like a chain. Softer modes give themselves away by an excursion
+that grows. This is a tested rule and no proof; `Solution.gap` is one.
 """
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,18 +28,30 @@ from cvxloc.solvers.distributed.group import Columns, column_lengths, sums
 _STRETCH = 0.75  # the excursion is taken from this share of the rounds onwards
 _SHORTEST = 3  # rounds in a stretch
 _SNAPSHOTS = 40  # an agent notes its positions whenever the rounds have grown by one part in this
-_SWING = 1.0  # safety factor on the excursion
 _FLAT = 1e-2  # 1/m²; where less holds a track, its place is a matter of cost and not of millimetres
 _STILL = 1e-3  # share of the tolerance, below which a growing excursion is rounding
 
 
+class Extent(NamedTuple):
+    """All that an agent is told about the whole problem. Only a vote on stopping needs it.
+
+    `hops` is at least the number of links between any two connected agents.
+    """
+
+    agents: int
+    hops: int
+    instants: int
+
+
 class StoppingRule:
-    """Watches a group's iterates. `lag` is the mean age of what its members hear, in rounds."""
+    """Watches a group's iterates. `lag` is the mean age of what its members hear, in iterations."""
 
     VOTES = 5
 
-    def __init__(self, method: Fista | Accelerated, tolerance: float, lag: float) -> None:
-        self._method, self._tolerance = method, tolerance
+    def __init__(
+        self, method: Fista | Accelerated, tolerance: float, extent: Extent, lag: float
+    ) -> None:
+        self._method, self._tolerance, self._extent = method, tolerance, extent
         self._drag = 1 + lag / 2  # neighbours that seem to stay behind hold an agent back
         self._speed: Scalars | float = 0.0
         self._way: Scalars | float = 0.0
@@ -67,19 +80,18 @@ class StoppingRule:
         since, _, way = self._past[0]
         way = np.minimum(self._way - way, (iteration - since) ** 2 / 8)
         values[:2] = excursion, excursion / way
-        if (_SWING * group.member_maxima(excursion) <= self._tolerance).any():
+        if (group.member_maxima(excursion) <= self._tolerance).any():
             values[2:] = self._stiffness()[:, group.track]
         return group.member_maxima(values)
 
     def settled(self, maxima: Columns) -> Mask:
         """Do the fleet's maxima put every node within the tolerance?"""
         excursion, pace, softness, hold, inertia = np.nan_to_num(maxima, posinf=1 / TINY)
-        softness = np.maximum(
-            softness, self._method.group.fleet * inertia / np.maximum(hold, _FLAT)
-        )
+        rigid = self._extent.agents * inertia / np.maximum(hold, _FLAT)
+        softness = np.maximum(softness * max(self._extent.hops**2 / 2, 1), rigid)
         slowing = (pace <= 0.9 * self._last_pace) | (excursion <= _STILL * self._tolerance)
         self._last_pace = pace
-        return slowing & (np.maximum(_SWING * excursion, pace * softness) <= self._tolerance)
+        return slowing & (np.maximum(excursion, pace * softness) <= self._tolerance)
 
     def _stiffness(self) -> Columns:
         """Per track, moved rigidly: inertia over stiffness, the stiffness of its ties, inertia."""
