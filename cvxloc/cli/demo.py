@@ -8,7 +8,7 @@ import click
 from cvxloc.cli import console, options
 
 
-@click.command()
+@click.command(short_help="Localise a simulated fleet with two solvers, and compare.")
 @click.argument("scenario", type=options.SCENARIO, default="lawnmower", metavar="[SCENARIO]")
 @click.option(
     "-o",

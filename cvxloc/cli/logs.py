@@ -33,7 +33,7 @@ def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
 @click.command()
 @click.argument("scenario", type=options.SCENARIO, metavar="SCENARIO")
 @_destination
-@click.option("--seed", type=int, default=0, show_default=True, help="Of the noise.")
+@click.option("--seed", type=int, default=0, show_default=True, help="Seed of the noise.")
 @click.option("--steps", type=int, help="Instants, 1 s apart.  [default: 200; swarm 60]")
 @click.option("--agents", type=int, help="Size of the swarm.  [default: 50]")
 @click.option("--speed", type=float, default=1.0, show_default=True, help="In m/s.")

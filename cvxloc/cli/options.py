@@ -11,7 +11,6 @@ from cvxloc.model.noise import PAPER_LEVELS, Noise
 SCENARIO = click.Choice(["lawnmower", "lap", "helix", "swarm"])
 SOLVER = click.Choice(["newton", "conic", "fista", "accelerated"])
 PATH = click.Path(path_type=Path, readable=False)
-COUNT = click.IntRange(min=1)
 
 Command = Callable[..., Any]
 
@@ -47,7 +46,7 @@ problem = together(
     click.option("--speed-sigma", type=float, metavar="M/S", help="Noise of a speed, in m/s."),
     click.option("--heading-sigma-deg", type=float, metavar="DEG", help="Noise of a heading."),
     click.option(
-        "--rounds", type=COUNT, metavar="K",
+        "--rounds", type=int, metavar="K",
         help="Distributed solvers: at most K rounds a step.  [default: to convergence]",
     ),
 )  # fmt: skip

@@ -7,7 +7,7 @@ import click
 
 from cvxloc.cli import console, options
 from cvxloc.cli.mpi import localize_with_mpi
-from cvxloc.model.errors import listing
+from cvxloc.model.errors import InputError, listing
 from cvxloc.model.noise import PAPER_LEVELS, Noise
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _STAGES = {
     "memory": "memory",
     "robust": "robust weights",
     "refine": "refinement",
-    "tune": "learning",
+    "tune": "noise learning",
 }
 
 
@@ -40,7 +40,14 @@ def _switch(name: str, text: str) -> Any:
 @click.option(
     "-o", "--out", type=options.PATH, required=True, metavar="OUT", help="The results' folder."
 )
-@click.option("--solver", type=options.SOLVER, default="newton", show_default=True)
+@click.option(
+    "--solver",
+    type=options.SOLVER,
+    default="newton",
+    metavar="NAME",
+    show_default=True,
+    help="newton, conic (the reference), or the distributed fista and accelerated.",
+)
 @options.problem
 @_switch("memory", "Forget what lies before the window.")
 @_switch("robust", "Trust every row.")
@@ -74,63 +81,85 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
 
     A noise level that is stated, here or in the log's mission.toml, is kept. The others are learnt.
     """
+    noise = flags["noise"] = options.take_noise(flags)
+    restarted = flags["initial_noise"].stated().keys()
+    if both := restarted & noise.stated().keys():
+        raise InputError(
+            f"{listing(sorted(both))} is both stated and given by --initial-noise; a stated level "
+            "is kept and an initial one is learnt, so choose one"
+        )
+    if not (result := (localize_with_mpi if mpi else _localize)(log, out, flags)):
+        return
+    from cvxloc.report.folder import write_results
+
+    tracks, mission = result
+    summary = write_results(tracks, out, mission, tum=tum, log=log)
+    console.warn(tracks.warnings)
+    _suggest_step(tracks, mission)
+    if as_json:
+        console.show_json(summary)
+    else:
+        levels = _levels(tracks, mission, mission.noise.updated(noise).stated().keys() - restarted)
+        _show(summary, tracks, levels)
+        click.echo(f"Results are in {out}; start with {out / 'report.html'}")
+
+
+def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mission]":
     from cvxloc.io.log import read_log
     from cvxloc.io.results import check_destination
     from cvxloc.tracking.localize import localize
 
-    flags["noise"] = options.take_noise(flags)
-    if mpi:
-        if result := localize_with_mpi(log, out, flags):
-            finish(*result, log, out, tum, as_json)
-        return
     check_destination(out, log)
     mission = read_log(log)
     with console.one_thread():
-        tracks = localize(mission, progress=console.progress_bar("solving"), **flags)
-    finish(tracks, mission, log, out, tum, as_json)
+        return localize(mission, progress=console.progress_bar("solving"), **flags), mission
 
 
-def finish(
-    tracks: "Tracks", mission: "Mission", log: Path, out: Path, tum: bool, as_json: bool
-) -> None:
-    """Write a run's results, and show its summary."""
-    from cvxloc.report.folder import write_results
+def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:
+    from cvxloc.report.statistics import better_step
 
-    summary = write_results(tracks, out, mission, tum=tum, log=log)
-    console.warn(tracks.warnings)
-    if as_json:
-        console.show_json(summary)
-    else:
-        _show(summary, out)
+    if step := better_step(tracks, mission):
+        click.echo(
+            f"hint: a link is measured only about every {step:g} s; try --step {step:g}", err=True
+        )
 
 
-def _show(summary: dict[str, Any], out: Path) -> None:
-    settings, noise = summary["settings"], summary["noise"]
+def _levels(tracks: "Tracks", mission: "Mission", stated: set[str]) -> list[tuple[str, str]]:
+    """The summary's rows on noise, by where each level came from."""
+    from cvxloc.report.statistics import LEVELS, used_levels
+
+    rows: dict[str, list[str]] = {}
+    for level in used_levels(mission):
+        sensor, unit = LEVELS[level]
+        origin = "stated" if level in stated else "learnt" if tracks.settings["tune"] else "assumed"
+        text = f"{sensor} {tracks.noise[level]:.3g} {unit}".replace(" °", "°")
+        rows.setdefault(f"{origin} noise", []).append(text)
+    return [(label, ", ".join(texts)) for label, texts in rows.items()]
+
+
+def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str]]) -> None:
+    import numpy as np
+
+    settings = summary["settings"]
     stages = ", ".join(text for name, text in _STAGES.items() if settings[name]) or "none (plain)"
-    if summary["rounds"] is not None:
-        stages += "; refinement is central, so it is off"
     rows = [
-        (
-            "solver",
-            f"{settings['solver']}, window {settings['window']}, step {settings['step']:g} s",
-        ),
+        ("solver", "{solver}, window {window}, step {step:g} s".format(**settings)),
         ("stages", stages),
-        ("estimates", ", ".join(f"{n:,} {status}" for status, n in summary["status"].items() if n)),
-        (
-            "noise",
-            "range {range_sigma:.3g} m, bearing {bearing_sigma_deg:.3g}°, "
-            "speed {speed_sigma:.3g} m/s, heading {heading_sigma_deg:.3g}°".format(**noise),
-        ),
     ]
+    if summary["rounds"] is not None:
+        rows.append(("refinement", "off with a distributed solver, as it is central"))
+        rows.append(("rounds", f"{summary['rounds']:,}, with {summary['messages']:,} messages"))
+    counts = ", ".join(f"{n:,} {status}" for status, n in summary["status"].items() if n)
+    rows += [("estimates", counts), *levels]
     if settings["robust"]:
         rows.append(("outliers", f"{summary['outliers']:,}"))
-    if summary["rounds"] is not None:
-        rows.append(("rounds", f"{summary['rounds']:,}, with {summary['messages']:,} messages"))
     if summary["mean_error_m"] is not None:
         rows.append(("mean error", f"{summary['mean_error_m']:.3f} m"))
+
+    located = int(np.isfinite(tracks.positions[..., 0]).any(axis=0).sum())
+    some = f"{located:,} of " if located < len(tracks.agents) else ""
     click.echo(
-        f"Localised {console.count(len(summary['agents']), 'agent')} over "
+        f"Localised {some}{console.count(len(tracks.agents), 'agent')} over "
         f"{console.count(summary['steps'], 'step')} in {summary['seconds']:.1f} s"
     )
     console.show_table(rows, numbers=False)
-    click.echo(f"Results are in {out}; start with {out / 'report.html'}")

@@ -1,5 +1,6 @@
 """`cvxloc validate`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,17 @@ _TIGHT = 1.0  # a relaxation gap per term below this is about what the noise its
 
 @click.command()
 @click.option(
-    "--solver", "solvers", type=options.SOLVER, multiple=True, help="Repeatable.  [default: all]"
+    "--solver",
+    "solvers",
+    type=options.SOLVER,
+    multiple=True,
+    metavar="NAME",
+    help="newton, fista or accelerated. Repeatable.  [default: all]",
 )
 @options.problem
 @click.option(
     "--every",
-    type=options.COUNT,
+    type=int,
     metavar="K",
     help="Check every K-th window.  [default: about 20 windows]",
 )
@@ -36,11 +42,11 @@ def validate(log: Path, solvers: tuple[str, ...], as_json: bool, **flags: Any) -
 
     flags["noise"] = options.take_noise(flags)
     mission, bar = cvxloc.read_log(log), console.progress_bar("validating")
-    console.warn(mission.warnings)
     with console.one_thread():
         summary = cvxloc.validate(
             mission, solvers or options.SOLVER.choices, progress=bar, **flags
         ).summary()
+    console.warn(mission.warnings)
     if as_json:
         console.show_json(summary)
     else:
@@ -57,27 +63,38 @@ def _verdict(figures: dict[str, Any]) -> str:
 
 
 def _show(summary: dict[str, Any], tolerance: float) -> None:
-    click.echo(
-        f"Solved? The worst of {console.count(summary['windows'], 'window')}, against conic:"
-    )
-    rows = [("solver", "distance, m", "cost gap", "certified gap", "rounds", "seconds", "verdict")]
+    windows = console.count(summary["windows"], "window")
+    click.echo(f"Solver gap: is the relaxation solved? The worst of {windows}, against conic:")
+    rows: list[Sequence[str]] = [
+        ("solver", "distance, m", "cost gap", "certified gap", "rounds", "seconds", "verdict")
+    ]
     for name, figures in summary["solvers"].items():
         gaps = [f"{figures[key]:.1e}" for key in ("max_distance_m", "max_gap", "max_certified_gap")]
         if name == "conic":
             gaps[:2] = "-", "-"
         rounds = "-" if figures["rounds"] is None else f"{figures['rounds']:,}"
-        rows.append((name, *gaps, rounds, f"{figures['seconds']:.2f}", _verdict(figures)))  # type: ignore[arg-type]
+        rows.append((name, *gaps, rounds, f"{figures['seconds']:.2f}", _verdict(figures)))
     console.show_table(rows)
     if loose := summary["compared_by_cost"]:
         click.echo(
             f"  In {console.count(loose, 'window')} the optimum is not unique, so costs were "
             "compared, to 1e-6 per term."
         )
+
     per_term = summary["median_relaxation_gap_per_term"]
+    answer = "Not proven" if per_term >= _TIGHT else "In cost only" if loose else "Yes"
     click.echo(
-        f"Tight? {'Yes' if per_term < _TIGHT else 'Not proven'}: the likelihood's optimum is at "
-        f"most {per_term:.3g} per term above the relaxed one\n  in the median window, and at most "
+        f"Relaxation gap: is the relaxation tight? {answer}."
+        "\n  The likelihood's optimum is above the relaxed one by at most "
+        f"{per_term:,.2f} per term in the median\n  window, and by at most "
         f"{summary['max_relaxation_gap']:,.1f} in all in the worst."
     )
+    if per_term >= _TIGHT:
+        click.echo("  Outliers, noise levels set too low and ranges without bearings widen it.")
+    elif loose:
+        click.echo(
+            "  A relaxed optimum that is not unique can still be far from the best positions."
+        )
     outcome = "Passed: every solver is" if summary["passed"] else "Failed: not every solver is"
-    click.echo(f"{outcome} within {tolerance:g} m of the optimum.")
+    elsewhere = " where that is unique, and at its cost elsewhere" if loose else ""
+    click.echo(f"{outcome} within {tolerance:g} m of the optimum{elsewhere}.")

@@ -98,7 +98,8 @@ def write_log(mission: Mission, path: str | PathLike[str], *, overwrite: bool = 
     if not overwrite and (foreign := earlier - own_files(folder, _MANIFEST)):
         raise InputError(
             f"{folder} holds a log that cvxloc did not write, or that was edited since "
-            f"({listing(sorted(p.name for p in foreign))}); choose another folder, or delete it"
+            f"({listing(sorted(p.name for p in foreign))}); choose another folder, or "
+            "replace it with --overwrite"
         )
     plane = mission.georeference if isinstance(mission.georeference, LocalPlane) else None
     files: dict[str, Content] = {SETTINGS: format_settings(mission.step, mission.noise, plane)}

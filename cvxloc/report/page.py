@@ -13,7 +13,7 @@ from cvxloc.model.tracks import OK, STATUSES, Tracks
 from cvxloc.report import words
 from cvxloc.report.axes import require_tracks
 from cvxloc.report.figures import draw_figures
-from cvxloc.report.statistics import LEVELS, link_levels, row_quantiles, uncertainties
+from cvxloc.report.statistics import LEVELS, link_levels, row_quantiles, uncertainties, used_levels
 from cvxloc.report.style import PALETTE, colour
 
 _MOST_AGENTS = 1_000
@@ -73,12 +73,10 @@ def _agents(tracks: Tracks, mission: Mission) -> Rows:
 
 
 def _noise(tracks: Tracks, mission: Mission) -> Rows:
-    """The levels of the sensors that the mission has."""
-    sightings, moves = mission.sightings, len(mission.velocities) > 0
-    present = [np.isfinite(column(sightings, name)).any() for name in ("range", "bearing_deg")]
     rows = []
-    for (level, (sensor, unit)), used in zip(LEVELS.items(), [*present, moves, moves], strict=True):
-        if used and level in tracks.noise:
+    for level in used_levels(mission):
+        if level in tracks.noise:
+            sensor, unit = LEVELS[level]
             history, links = column(tracks.noise_history, level), link_levels(tracks, level)
             low, high = links.iloc[-1] if len(links) else (np.nan, np.nan)
             first = history[0] if len(history) else np.nan

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.model.channels import LEVEL_NAMES
-from cvxloc.model.mission import column, natural_order
-from cvxloc.model.tracks import Tracks
+from cvxloc.model.mission import Mission, column, natural_order
+from cvxloc.model.tracks import AMBIGUOUS, UNANCHORED, Tracks
 
 Grouping = Literal["link", "anchor"]
 Quantity = Literal["range", "bearing"]
@@ -25,6 +25,23 @@ LEVELS = {
 
 _CAP = 16.0  # on a squared residual, so that one wild row does not make its link the worst
 _FEW_ROWS = 10  # and a link with this many rows is half believed
+_OFTEN = 0.25
+
+
+def used_levels(mission: Mission) -> list[str]:
+    """The noise levels of the sensors that a mission has."""
+    sighted = [np.isfinite(column(mission.sightings, c)).any() for c in ("range", "bearing_deg")]
+    moves = len(mission.velocities) > 0
+    return [level for level, used in zip(LEVELS, [*sighted, moves, moves], strict=True) if used]
+
+
+def better_step(tracks: Tracks, mission: Mission) -> float | None:
+    """The links' usual interval, where many instants went unsolved for being closer than that."""
+    if np.isin(tracks.status, (AMBIGUOUS, UNANCHORED)).mean() < _OFTEN:
+        return None
+    intervals = mission.sightings.sort_values("time").groupby(["agent", "target"])["time"].diff()
+    usual = float(intervals[intervals > 0].median()) if (intervals > 0).any() else 0.0
+    return float(f"{usual:.2g}") if usual >= 1.5 * tracks.settings["step"] else None
 
 
 def uncertainties(tracks: Tracks) -> np.ndarray:
