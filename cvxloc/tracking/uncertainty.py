@@ -18,7 +18,7 @@ def local_covariances(horizon: Horizon, fit: Fit, nodes: Indices, before: Scalar
 
     `before` is each agent's variance one instant earlier, or NaN. Agents that lose their anchors
     drift together, which none of them can see; so while coasting, the variance grows as that of
-    the neighbourhood's mean dead reckoning would.
+    the neighbourhood's mean dead reckoning would along its worst axis.
     """
     terms, agents, p = horizon.terms, len(horizon.agents), horizon.dimension
     links = terms.kind == LINK
@@ -38,7 +38,7 @@ def local_covariances(horizon: Horizon, fit: Fit, nodes: Indices, before: Scalar
 
     motion = terms[terms.kind == MOTION]
     drift = np.zeros(horizon.node_count)
-    drift[motion.head] = (1 / motion.weight[:, 0] + (p - 1) * sideways_variance(motion)) / p
+    drift[motion.head] = np.maximum(1 / motion.weight[:, 0], sideways_variance(motion))
     grown = before[who] + drift[nodes] / (1 + np.bincount(agent, minlength=agents)[who])
     shared = np.fmax(grown - mean_variances(covariances), 0.0)[:, None, None] * np.eye(p)
     return covariances + np.where(coasting[:, None, None], shared, inherited)

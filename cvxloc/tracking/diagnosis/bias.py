@@ -23,6 +23,7 @@ from cvxloc.tracking.tuner import FLOORS
 _PASSES = 5
 _SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
 _MATTERS = 0.6  # range σ
+_CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
 _MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
@@ -105,12 +106,14 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
         if abs(bias) * np.sqrt(information.sum()) < _SUSPECT:
             return None
 
-    # Errors that are correlated in time show in windows that disagree, or in slow residuals.
-    disagreement = np.sum(pull**2 / np.maximum(information, 1e-9)) / max(len(samples) - 1, 1)
+    # Errors that are correlated in time show in windows that disagree, or in slow residuals. Three
+    # imagined windows that agree steady the former in a short log.
+    disagreement = (np.sum(pull**2 / np.maximum(information, 1e-9)) + 3) / (len(samples) + 2)
     link, residual = _by_link(timeline, samples)
     inflation = max(disagreement, _persistence(link, residual))
-    # A poor survey leaves each link a steady error, which more rows do not average away.
-    inflation += _link_scatter(link, residual) * len(link) / sigma**2
+    # A poor survey leaves each link a steady error, which more rows do not average away. The fit
+    # hides about half of it.
+    inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
     error = np.sqrt(inflation / information.sum())
     noise = _scatter(samples)
     if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):

@@ -1,0 +1,130 @@
+"""The default pipeline against the EKF, outliers and the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cvxloc
+from cvxloc import Noise
+from cvxloc.evaluation.baselines import true_start
+from cvxloc.evaluation.score import errors
+from cvxloc.model.tracks import COASTING, OK
+from tests.tracking.missions import edited, mean_error, run, without_anchors
+
+MRCLAM = Noise(0.15, 1.5, 0.02, 2.0)
+GOATS = Noise(range_sigma=4.0, speed_sigma=0.2, heading_sigma_deg=5.0)
+
+
+@pytest.mark.parametrize("scenario", ["lawnmower", "lap", "helix"])
+def test_as_accurate_as_an_ekf_that_knows_the_start_and_as_sure_as_it_should_be(scenario):
+    ours, theirs, coverage = [], [], []
+    for seed in range(4):
+        mission = cvxloc.simulate(scenario, seed=seed)
+        tracks, error, warnings = run(mission)
+        assert not warnings
+        assert (tracks.status == OK).all()
+        ours.append(error)
+        theirs.append(mean_error(cvxloc.run_ekf(mission, true_start(mission)), mission))
+        coverage.append(cvxloc.score(tracks, mission.truth, skip=20).coverage)
+    assert np.mean(ours) <= 1.05 * np.mean(theirs)
+    assert 0.92 <= np.mean(coverage) <= 0.98
+
+
+@pytest.mark.parametrize("factor", [5.0, 0.2])
+def test_outliers_cost_little_and_are_the_rows_listed(factor):
+    clean, spoilt = [], []
+    for seed in range(2):
+        mission = cvxloc.simulate("lap", seed=seed, steps=120)
+        rows = mission.sightings
+        wild = (rows["agent"] == "auv1") & (np.random.default_rng(seed).random(len(rows)) < 0.1)
+        wild.iloc[0] = True
+        tracks, error, _ = run(edited(mission, range=rows["range"] * np.where(wild, factor, 1)))
+        clean.append(run(mission)[1])
+        spoilt.append(error)
+        listed = tracks.outliers.query("file == 'sightings.csv'")["line"]
+        assert set(np.flatnonzero(wild) + 2) <= set(listed)
+        assert len(listed) <= wild.sum() + 3
+    assert np.mean(spoilt) <= 1.1 * np.mean(clean)
+
+
+@pytest.mark.parametrize("solver", ["newton", "accelerated"])
+def test_a_wild_first_instant_does_not_live_on_in_memory(solver):
+    mission = cvxloc.simulate("lawnmower", steps=45)
+    first = (mission.sightings["time"] == 0) & (mission.sightings["agent"] == "auv1")
+    spoilt = edited(mission, range=mission.sightings["range"] * np.where(first, 5, 1))
+    assert errors(cvxloc.localize(spoilt, solver=solver), mission.truth)[5:].max() < 1.0
+
+
+def test_a_fleet_that_is_moved_without_its_odometry_knowing_is_found_again():
+    track = np.column_stack([np.arange(80.0), np.full(80, 20.0)])
+    anchors = {"a": (0, 0), "b": (80, 0)}
+    told = cvxloc.simulate_tracks({"auv": track}, anchors).velocities
+    track[30:, 1] += 15
+    mission = replace(cvxloc.simulate_tracks({"auv": track}, anchors), velocities=told)
+    assert errors(cvxloc.localize(mission), mission.truth)[45:].max() < 1.5
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_intervals_hold_through_three_minutes_without_anchors(refine):
+    held = []
+    for seed in range(8):
+        mission = without_anchors(cvxloc.simulate("lap", seed=seed, steps=201), 20, 200)
+        tracks = cvxloc.localize(mission, refine=refine)
+        assert (tracks.status[30:] == COASTING).all()
+        held.append(cvxloc.score(tracks, mission.truth, skip=21).coverage)
+    assert np.mean(held) >= 0.9
+
+
+def test_each_stage_helps_and_hindsight_most():
+    missions = [cvxloc.simulate(seed=seed, steps=120) for seed in range(3)]
+    stages = [{"plain": True, "window": 1}, {"plain": True}, {}, {"window": "all"}]
+    static, plain, default, smoothed = (np.mean([run(m, **s)[1] for m in missions]) for s in stages)
+    assert static > 1.5 * plain > 1.5 * default > 1.5 * smoothed
+
+
+def test_plain_is_the_relaxation_of_each_window_and_nothing_else():
+    mission = cvxloc.simulate("helix", steps=15, outliers=0.2)
+    tracks = cvxloc.localize(mission, plain=True)
+    for end in (0, 4, 14):
+        horizon = mission.horizon(end)
+        reference = horizon.to_grid(cvxloc.solve(horizon, "conic").positions)[-1]
+        np.testing.assert_allclose(tracks.positions[end], reference, atol=2e-5, rtol=0)
+
+
+def test_a_changed_model_runs_over_a_mission_without_refinement():
+    mission = cvxloc.simulate(steps=8)
+    limit = cvxloc.localize(mission).positions[:, 0, 1].min() + 1.0
+
+    def fence(model):
+        model.constraints.append(model.position("auv1")[:, 1] >= limit)
+
+    tracks = cvxloc.localize(mission, model=fence)
+    assert tracks.positions[:, 0, 1].min() == pytest.approx(limit, abs=1e-4)
+    assert not tracks.settings["refine"]
+
+
+def test_no_estimator_reads_the_truth():
+    mission = cvxloc.simulate(steps=25)
+    blind = cvxloc.localize(replace(mission, truth=None)).to_frame()
+    pd.testing.assert_frame_equal(cvxloc.localize(mission).to_frame(), blind)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "limit"),
+    [
+        ("mrclam7", {"noise": MRCLAM}, 0.088),
+        ("mrclam7", {"noise": MRCLAM, "window": "all"}, 0.062),
+        ("mrclam7", {"noise": MRCLAM, "robust": False, "refine": False}, 0.125),
+        ("mrclam7", {}, 0.088),
+        ("goats14", {"noise": GOATS, "step": 4, "window": "all"}, 6.5),
+        ("goats16", {"noise": GOATS, "step": 4, "window": "all"}, 6.5),
+    ],
+)
+def test_the_recordings(recordings, name, settings, limit):
+    mission = cvxloc.read_log(recordings / "logs" / name)
+    tracks = cvxloc.localize(mission, **settings)
+    assert cvxloc.score(tracks, mission.truth, skip=20).mean_error <= limit
+    assert np.isfinite(tracks.positions[20:-1]).all()
+    assert {warning.code for warning in tracks.warnings} <= {"unanchored", "ambiguous"}

@@ -1,0 +1,152 @@
+"""Logs that are wrong or insufficient get the right status and the right warning."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cvxloc
+from cvxloc.evaluation.score import errors
+from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
+from tests.tracking.missions import (
+    SQUARE,
+    drifting,
+    edited,
+    run,
+    unstated,
+    without,
+    without_anchors,
+)
+
+
+@pytest.fixture(scope="module")
+def survey():
+    """Two agents that wander among four fixed anchors."""
+    turn = np.arange(60) / 15
+    loop = 15 * np.column_stack([np.cos(turn), np.sin(turn)])
+    return cvxloc.simulate_tracks({"p": loop + 40, "q": loop[::-1] + 60}, SQUARE, seed=3)
+
+
+@pytest.mark.parametrize("scenario", ["lawnmower", "lap", "helix", "swarm"])
+@pytest.mark.parametrize("settings", [{}, {"plain": True}, {"window": "all"}])
+def test_clean_logs_raise_nothing(scenario, settings):
+    agents = 12 if scenario == "swarm" else None
+    mission = unstated(cvxloc.simulate(scenario, seed=7, steps=50, agents=agents))
+    assert not run(mission, **settings)[2]
+
+
+@pytest.mark.parametrize("bias", [0.5, -0.5])
+def test_a_range_bias_is_named_with_its_size_and_not_learnt_as_noise(bias):
+    mission = unstated(cvxloc.simulate(steps=100))
+    tracks, _, warnings = run(edited(mission, range=mission.sightings["range"] + bias))
+    size, sense = re.search(r"about ([0-9.]+) m too (\w+)", warnings["range_bias"]).groups()
+    assert float(size) == pytest.approx(0.5, abs=0.12)
+    assert sense == ("long" if bias > 0 else "short")
+    assert tracks.noise["range_sigma"] == pytest.approx(0.5, rel=0.15)
+
+
+@pytest.mark.parametrize("bearings", [True, False])
+def test_swapped_anchors_are_named(survey, bearings):
+    mission = survey if bearings else edited(survey, bearing_deg=np.nan)
+    places = {**SQUARE, "c": (120, 90)}
+    track = {"p": drifting((30, 40), 60, (0.5, 0.2))}
+    mission = mission if bearings else cvxloc.simulate_tracks(track, places, bearings=0.0)
+    names = mission.anchors["anchor"].replace({"a": "b", "b": "a"})
+    assert (
+        "of a and b exchanged"
+        in run(edited(mission, "anchors", anchor=names))[2]["anchor_mismatch"]
+    )
+
+
+def test_a_misplaced_anchor_is_named(survey):
+    x = survey.anchors["x"] + 8.0 * (survey.anchors["anchor"] == "c")
+    assert re.search(r"position of c \(", run(edited(survey, "anchors", x=x))[2]["anchor_mismatch"])
+
+
+@pytest.mark.parametrize(
+    ("misread", "reading"),
+    [
+        (lambda angle: 90 - angle, "counter-clockwise from east"),
+        (lambda angle: angle + 180, "target"),
+        (np.radians, "radians"),
+    ],
+)
+def test_a_wrong_bearing_convention_is_named(survey, misread, reading):
+    warnings = run(edited(survey, bearing_deg=misread(survey.sightings["bearing_deg"])))[2]
+    assert reading in warnings["bearing_convention"]
+
+
+def test_a_wrong_heading_convention_is_named(survey):
+    headings = 90 - survey.velocities["heading_deg"]
+    warnings = run(edited(survey, "velocities", heading_deg=headings))[2]
+    assert "heading_enu_deg" in warnings["bearing_convention"]
+
+
+@pytest.mark.parametrize("window", [10, "all"])
+@pytest.mark.parametrize(
+    ("anchors", "place"),
+    [
+        ({"a": (0, 0), "b": (50, 0), "c": (100, 0)}, (30, 40)),
+        ({name: (*place, 0) for name, place in SQUARE.items()}, (30, 40, -25)),
+    ],
+)
+def test_a_mirror_image_is_ambiguous(anchors, place, window):
+    mission = cvxloc.simulate_tracks({"auv": drifting(place)}, anchors, bearings=0.0)
+    tracks, _, warnings = run(mission, window=window)
+    assert (tracks.status == AMBIGUOUS).all()
+    assert "auv" in warnings["ambiguous"]
+    np.testing.assert_allclose(np.abs(tracks.positions[-1, 0]), np.abs(drifting(place)[-1]), atol=2)
+
+
+def test_outside_the_hull_refinement_finds_what_the_relaxation_cannot():
+    mission = cvxloc.simulate_tracks({"auv": drifting((150, 50))}, SQUARE, bearings=0.0)
+    tracks, error, warnings = run(mission)
+    assert error < 0.5
+    assert (tracks.status == OK).all()
+    assert not warnings
+    _, error, warnings = run(mission, plain=True)
+    assert error > 50
+    assert "auv" in warnings["loose_relaxation"]
+
+
+def test_agents_that_see_only_each_other_are_unanchored_and_the_rest_solved():
+    tracks = {name: drifting((20 * k, 30)) for k, name in enumerate("pqr", 1)}
+    mission = cvxloc.simulate_tracks(tracks, SQUARE, links=[("p", "a"), ("p", "b"), ("q", "r")])
+    tracks, _, warnings = run(mission)
+    assert (tracks.status == [OK, UNANCHORED, UNANCHORED]).all()
+    assert np.isnan(tracks.positions[:, 1:]).all()
+    assert errors(tracks, mission.truth)[:, 0].max() < 2
+    assert "q (from t = 0 to 29), r (from t = 0 to 29)" in warnings["unanchored"]
+
+
+def test_an_agent_that_joins_late_and_leaves_early(survey):
+    def absent(rows):
+        own = rows[[c for c in ("agent", "target") if c in rows]].eq("q").any(axis=1)
+        return own & ~rows["time"].between(20, 40)
+
+    tracks, _, warnings = run(without(without(survey, absent), absent, "velocities"))
+    assert (tracks.status[:, 0] == OK).all()
+    assert (tracks.status[20:41, 1] == OK).all()
+    assert (tracks.status[:20, 1] == UNANCHORED).all()
+    assert (tracks.status[42:, 1] == UNANCHORED).all()
+    assert "q (from t = 0 to 19, from t = 42 to 59)" in warnings["unanchored"]
+
+
+def test_only_memory_holds_a_coasting_fleet(survey):
+    mission = without_anchors(survey, 10, 45)
+    tracks = cvxloc.localize(mission)
+    assert (tracks.status[20:46] == COASTING).all()
+    assert (np.delete(tracks.status, range(20, 46), axis=0) == OK).all()
+    assert (np.diff(np.einsum("kii->k", tracks.covariances[12:46, 0])) > 0).all()
+    assert (cvxloc.localize(mission, memory=False).status[20:46] == UNANCHORED).all()
+
+
+@pytest.mark.parametrize("settings", [{}, {"plain": True}, {"solver": "accelerated"}])
+def test_rest_one_point_and_a_range_of_zero_give_finite_results(settings):
+    still = np.full((25, 2), 50.0)
+    mission = cvxloc.simulate_tracks({"p": still, "q": still}, SQUARE, exact=True)
+    tracks, error, _ = run(replace(mission, noise=cvxloc.Noise()), **settings)
+    assert (mission.sightings["range"] == 0).any()
+    assert np.isfinite(tracks.covariances).all()
+    assert error < 2e-3
