@@ -46,7 +46,7 @@ def run(lab: Lab) -> Result:
         print(f"{GTSAM}: skipped; pip install '.[bench]' brings it", file=sys.stderr)
     for name, folder in logs.items():
         content = digest(path for path in folder.iterdir() if path.is_file())
-        recording = Recording(str(folder), content, *SETTINGS[name], 60 if lab.quick else None)
+        recording = Recording(str(folder), content, *SETTINGS[name], 40 if lab.quick else None)
         cases |= {(name, method): (recording, method) for method in compared}
     runs, summary = lab.once(replay, cases), Summary()
     for (name, method), figures in runs.items():

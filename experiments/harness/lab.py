@@ -69,7 +69,7 @@ class Lab:
     @property
     def steps(self) -> int:
         """The length of a two-agent mission."""
-        return 100 if self.quick else 200
+        return 90 if self.quick else 200
 
     def count(self, swarm: bool = False) -> int:
         usual = (2 if swarm else 3) if self.quick else (5 if swarm else 100)
@@ -80,7 +80,8 @@ class Lab:
     ) -> dict[Label, Samples]:
         """Call `trial(seed, *arguments)` for each case. All get the same seeds, and so pair up."""
         seeds = range(self.count(swarm))
-        calls = {(label, seed): (seed, *cases[label]) for label in cases for seed in seeds}
+        # Cases take turns, so that a change in the machine's load hits their timings alike.
+        calls = {(label, seed): (seed, *cases[label]) for seed in seeds for label in cases}
         done = self.once(trial, calls)
         return {
             label: {

@@ -10,7 +10,7 @@ FIRST = methods.PLAIN.window  # from here on the windows are full, and start war
 
 
 def run(lab: Lab) -> Result:
-    sizes, steps = ((10, 30), FIRST + 2) if lab.quick else ((50, 80, 100), FIRST + 10)
+    sizes, steps = ((10, 20), FIRST + 2) if lab.quick else ((50, 80, 100), FIRST + 10)
     cases = {
         (agents, solver): (World("swarm", steps, agents), methods.PLAIN._replace(solver=solver))
         for agents in sizes
