@@ -75,7 +75,7 @@ def from_agreement(group: Group, start: Columns, maxima: Columns, steps: int) ->
     """The paper starts from zero, which here is the middle of the anchors.
 
     That stands in for the unknown rows of the start, and for those absurdly far away. No node is
-    more than `steps` terms from an anchor.
+    more than `steps` terms from an anchor. An agent that has heard of no anchor stays unplaced.
     """
     highest, negated = np.split(np.nan_to_num(maxima[INGREDIENTS:-1]), 2)
     origin = (highest - negated) / 2
@@ -84,4 +84,5 @@ def from_agreement(group: Group, start: Columns, maxima: Columns, steps: int) ->
     usable = np.abs(start - middle).max(axis=0) <= _FAR * reach[group.member]
     known = group.member_maxima(np.where(usable, start, np.nan))[:, group.member]
     start = np.where(usable, start, np.where(np.isnan(known), middle, known))
+    start[:, np.isnan(maxima[INGREDIENTS:-1]).any(axis=0)[group.member]] = np.nan
     return Fista(group, start, bound_from(maxima[:INGREDIENTS]), origin)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cvxloc.model.arrays import Scalars
+from cvxloc.model.arrays import Mask, Scalars
 from cvxloc.model.errors import InputError
 from cvxloc.solvers.distributed.faults import Channel
 from cvxloc.solvers.distributed.group import Columns, Group
@@ -31,9 +31,11 @@ class Mail:
         members = len(group.agents)
         self.active = np.ones(members, dtype=bool)
         self._sender = group.agents.searchsorted(group.outbound.sender)
-        self._receiver = group.agents.searchsorted(group.inbound.receiver)
+        self._stopped: Mask | None = None
         self._island = np.arange(members) if channel else _islands(group)
-        self._maxima, self._ballot = np.empty((0, members)), 0
+        self._sending_island = self._island[self._sender]
+        self._receiving_island = self._island[group.agents.searchsorted(group.inbound.receiver)]
+        self._maxima, self._ballot, self._merged = np.empty((0, members)), 0, b""
 
         speaker = group.agents.searchsorted(group.pairs[0])
         speaks = channel.speaks(group.pairs[0]) if channel else np.ones(len(speaker), dtype=bool)
@@ -44,7 +46,7 @@ class Mail:
 
     def propose(self, values: Columns) -> None:
         """Begin to pass on the maxima of these values per member, with every message."""
-        self._ballot += 1
+        self._ballot, self._merged = self._ballot + 1, b""
         self._maxima = np.full((len(values) + 1, len(self._island)), np.nan)
         self._maxima[0] = self._ballot
         # Members joined by links that cannot fail would learn each other's values in time anyway.
@@ -72,22 +74,22 @@ class Mail:
     def _pack(self, positions: Columns | None) -> Messages:
         routes, columns = self.group.outbound, self.group.sent_columns
         rows = np.empty((0, len(columns))) if positions is None else positions.take(columns, axis=1)
-        maxima = self._maxima.take(self._island[self._sender], axis=1)
-        if not self.active.all():
-            stopped = ~self.active[self._sender]
-            rows[:, stopped[routes.pair]] = maxima[:, stopped] = np.nan
+        maxima = self._maxima.take(self._sending_island, axis=1)
+        if self._stopped is not None:
+            rows[:, self._stopped[routes.pair]] = maxima[:, self._stopped] = np.nan
         return {
-            peer: np.concatenate([rows[:, its_rows].ravel(), maxima[:, its_pairs].ravel()])
+            peer: np.concatenate([rows[:, its_rows], maxima[:, its_pairs]], axis=None)
             for peer, (its_rows, its_pairs) in routes.peers.items()
         }
 
     def _unpack(self, incoming: Messages, axes: int) -> None:
-        routes = self.group.inbound
-        rows = np.full((axes, len(routes.nodes)), np.nan)
-        maxima = np.full((len(self._maxima), len(routes.sender)), np.nan)
-        for peer in routes.peers.keys() & incoming.keys():
-            its_rows, its_pairs = routes.peers[peer]
-            message, first, second = incoming[peer], rows[:, its_rows], maxima[:, its_pairs]
+        routes, votes = self.group.inbound, len(self._maxima)
+        rows, maxima = np.empty((axes, len(routes.nodes))), np.empty((votes, len(routes.sender)))
+        for peer, (its_rows, its_pairs) in routes.peers.items():
+            first, second = rows[:, its_rows], maxima[:, its_pairs]
+            if (message := incoming.get(peer)) is None:
+                first[...] = second[...] = np.nan
+                continue
             if len(message) != first.size + second.size:
                 raise InputError(
                     f"a message has {len(message)} numbers instead of {first.size + second.size}; "
@@ -99,13 +101,20 @@ class Mail:
             rows, maxima = self._channel.carry(routes, rows, maxima)
         if axes:
             np.copyto(self.group.heard, rows, where=np.isfinite(rows))
-        if len(maxima):
+        # Maxima settle early in a ballot, and merging them again would teach nothing.
+        if votes and (news := maxima.tobytes()) != self._merged:
             current = maxima[0] == self._ballot  # a late message may belong to an earlier ballot
-            islands = self._island[self._receiver[current]]
-            np.fmax.at(self._maxima.T, islands, maxima.T[current])
+            np.fmax.at(self._maxima.T, self._receiving_island[current], maxima.T[current])
+            self._merged = news
+
+    def stop(self, members: Mask) -> None:
+        """These members send nothing more."""
+        self.count()
+        self.active &= ~members
+        self._stopped = ~self.active[self._sender]
 
     def count(self) -> np.ndarray:
-        """Rounds, messages and bytes sent so far by each member. Call before one stops."""
+        """Rounds, messages and bytes sent so far by each member."""
         self._counts += np.outer(self._uncounted, self.active)
         self._uncounted = [0, 0, 0]
         rounds, with_positions, maxima = self._counts

@@ -154,7 +154,6 @@ class Program:
         stops = rule.settled(maxima[:-1]) & active & (given_up | ~deaf)
         if stops.any():
             self._final = self.positions.T
-            self.mail.count()
             self.deaf |= stops & deaf
-            active &= ~stops
-        return not active.any()
+            self.mail.stop(stops)
+        return not self.mail.active.any()

@@ -52,9 +52,9 @@ class DistributedSolver:
         record: bool = False,
         lipschitz: float | None = None,
     ) -> None:
-        self.plan = Plan(method, rounds, tolerance, lipschitz)
-        self.faults = Faults(loss, delay, silent, seed)
-        if self.faults and method == "fista":
+        self._plan = Plan(method, rounds, tolerance, lipschitz)
+        self._faults = Faults(loss, delay, silent, seed)
+        if self._faults and method == "fista":
             raise InputError(
                 "fista needs every message on time; use accelerated with loss, delay or silence"
             )
@@ -92,7 +92,7 @@ class DistributedSolver:
         return Solution(
             horizon,
             self._complete(horizon, positions()),
-            self.plan.method,
+            self._plan.method,
             "out_of_rounds" if unsettled else "unheard" if deaf else "optimal",
             iterations=max((program.iterations for program in programs), default=0),
             rounds=int(counts[0].max(initial=0)),
@@ -103,15 +103,15 @@ class DistributedSolver:
         )
 
     def _programs(self, horizon: Horizon, start: Vectors) -> list[Program]:
-        faults, owner = self.faults, self._owners(horizon)
+        faults, owner = self._faults, self._owners(horizon)
         window = faults.next_window(horizon) if faults else None
         groups = [Group(horizon, owner, name, bool(faults)) for name in self._here(horizon, owner)]
         pairs = np.hstack([np.empty((2, 0), dtype=int), *[group.pairs for group in groups]])
-        agents, hops = self._span(horizon, pairs) if self.plan.votes else (0, 0)
+        agents, hops = self._span(horizon, pairs) if self._plan.votes else (0, 0)
         extent = Extent(agents, hops, len(horizon.times))
         channels = [Channel(faults, *window) if window else None for _ in groups]
         return [
-            Program(self.plan, group, start, self._impetus, extent, channel)
+            Program(self._plan, group, start, self._impetus, extent, channel)
             for group, channel in zip(groups, channels, strict=True)
         ]
 
