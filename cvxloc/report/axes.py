@@ -24,8 +24,9 @@ def new_axes(size: tuple[float, float] = (7.5, 3.6), dimension: int = 2) -> Axes
     """Axes that pyplot knows of, so that a notebook shows them."""
     from matplotlib import pyplot  # only here, as it picks a backend for the whole process
 
+    # The first figure sets a notebook's backend up, which leaving the style would undo.
+    figure = pyplot.figure(figsize=size, layout="constrained", facecolor="white")
     with style():
-        figure = pyplot.figure(figsize=size, layout="constrained")
         return figure.add_subplot(projection="3d" if dimension == 3 else None)
 
 
