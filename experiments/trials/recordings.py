@@ -14,7 +14,7 @@ from experiments.trials import Outcome
 from experiments.trials.tracking import SKIP
 
 GATES = (1.0, 1.5, 2.0, 3.0, 5.0)
-ACCELERATION_SIGMAS = (None, 0.02, 0.1, 0.5)
+ACCELERATION_SIGMAS = (None, 0.005, 0.02, 0.1, 0.5)
 
 STAGES: dict[str, dict[str, Any]] = {
     "plain": {"plain": True},
@@ -24,8 +24,9 @@ STAGES: dict[str, dict[str, Any]] = {
     "whole log": {"window": "all"},
 }
 LEARNING = "default, noise unstated"
+DRIVEN = "gated driven EKF"
 GTSAM = "GTSAM fixed-lag"
-METHODS = ("dead reckoning", "EKF", "gated EKF", GTSAM, *STAGES, LEARNING)
+METHODS = ("dead reckoning", "EKF", "gated EKF", DRIVEN, GTSAM, *STAGES, LEARNING)
 
 
 class Recording(NamedTuple):
@@ -63,9 +64,10 @@ def _estimate(mission: Mission, method: str) -> Tracks:
 
         return fixed_lag_smoother(mission, start)
     # There is one recording, so the filter is tuned on what it is scored on, to its advantage.
-    gates = GATES if method == "gated EKF" else (None,)
+    gates = (None,) if method == "EKF" else GATES
+    accelerations = (None,) if method == DRIVEN else ACCELERATION_SIGMAS
     best: dict[str, Any] = tune_ekf(
-        [mission], acceleration_sigmas=ACCELERATION_SIGMAS, gates=gates, skip=SKIP
+        [mission], acceleration_sigmas=accelerations, gates=gates, skip=SKIP
     )
     return run_ekf(mission, start, **best)
 
