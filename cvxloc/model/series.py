@@ -74,14 +74,20 @@ class Series:
         longest = np.where(known, np.maximum(_GAP * before, 2 * step), max(_FIRST_GAP, _GAP * step))
         self._gap = self._interval > longest
         self._hold = np.where(self._gap, np.where(known, before, step), self._interval)
-        usual = np.where(self._gap | np.isinf(usual), self._hold, usual)
+        # Stamps jitter, so the next row may well take as long as the slowest of the latest.
+        slowest = self._recent(np.where(self._gap, 0.0, self._interval), 0.0).max(axis=1)
+        usual = np.where(self._gap | np.isinf(usual), self._hold, np.minimum(slowest, 2 * usual))
         # A fast sensor's last row still serves for the rest of its step, but for no whole one.
         self._carry = np.maximum(_CARRY * usual, 0.99 * step)
 
-    def _usual_intervals(self) -> Scalars:
+    def _recent(self, values: Scalars, missing: float) -> np.ndarray:
+        """Per row, its own value and those of its owner's rows just before it."""
         rows = np.arange(len(self._tick))[:, None] - np.arange(HISTORY)
         own = (rows >= 0) & (self._owner[np.maximum(rows, 0)] == self._owner[:, None])
-        recent = np.sort(np.where(own, self._interval[np.maximum(rows, 0)], np.inf), axis=1)
+        return np.where(own, values[np.maximum(rows, 0)], missing)
+
+    def _usual_intervals(self) -> Scalars:
+        recent = np.sort(self._recent(self._interval, np.inf), axis=1)
         middle = np.maximum(np.isfinite(recent).sum(axis=1) - 1, 0) // 2
         return recent[np.arange(len(recent)), middle]
 

@@ -53,10 +53,12 @@ def descend(
     tolerance: float,
     limit: int,
     reuse: float,
+    worthwhile: float = -np.inf,
 ) -> Descent[P]:
     """Take steps that lower the cost, until one is below `tolerance` metres.
 
     While each step is at most `reuse` times the one before, the last factorisation still serves.
+    A step that gains less cost than `worthwhile` is the last.
     """
     # δ is updated rather than recomputed, so that large coordinates cost no precision.
     point = evaluate(terms.differences(positions))
@@ -83,7 +85,9 @@ def descend(
                 length, trial = 0.0, point
                 break
             trial = evaluate(point.differences - length * change)
-        positions, point = positions - length * step, trial
+        positions, point, gain = positions - length * step, trial, point.cost - trial.cost
+        if gain < worthwhile:
+            return Descent(positions, point, 0.0, True, iteration)
         full = length == 1
         fast = full and damping <= _LIGHT_DAMPING and size <= reuse * min(previous, 1.0)
         growth = 10 / max(length, 1e-12) ** 0.5

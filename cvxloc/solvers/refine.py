@@ -61,9 +61,11 @@ class Refiner:
             else JointEquations(horizon, self.model)
         )
 
-    def __call__(self, start: Vectors, tolerance: float = 1e-5, limit: int = 60) -> Descent[Fit]:
+    def __call__(
+        self, start: Vectors, tolerance: float = 1e-5, limit: int = 60, worthwhile: float = -np.inf
+    ) -> Descent[Fit]:
         model = self.model
-        return descend(model, model.terms, self.system, start, tolerance, limit, reuse=0.3)
+        return descend(model, model.terms, self.system, start, tolerance, limit, 0.3, worthwhile)
 
 
 def likelihood_bound(horizon: Horizon, start: Vectors) -> float:

@@ -15,9 +15,12 @@ from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
 from cvxloc.solvers.refine import Refiner
 
-_TIE = 5.0  # costs this close fit about equally: a likelihood ratio of 150
+TIE = 5.0
+"""Costs this close fit about equally: a likelihood ratio of 150."""
+
 _DISTINCT = 3.0  # range σ between two answers that count as different
 _MOST_FLIPS = 12
+_WORTHWHILE = 0.02  # cost; ranges alone leave curved valleys, along which descent only creeps
 
 
 class Search(NamedTuple):
@@ -25,6 +28,11 @@ class Search(NamedTuple):
 
     positions: Vectors
     rivals: Vectors
+
+
+def distinct(ranges: Terms, ways: Vectors) -> Mask:
+    """Which ways are long enough to lead to a different answer."""
+    return lengths(ways) > _DISTINCT * np.median(ranges.weight[:, 0]) ** -0.5
 
 
 def _on_cells(horizon: Horizon, terms: Terms) -> tuple[Terms, Indices]:
@@ -122,7 +130,7 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
     costs: list[Scalars] = []
 
     def attempt(start: Vectors) -> None:
-        found = refiner(start, tolerance=1e-4)
+        found = refiner(start, worthwhile=_WORTHWHILE)
         answers.append(found.positions)
         costs.append(np.bincount(of_term, found.point.costs))
 
@@ -132,7 +140,11 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
         return np.array(answers)[winner[component], nodes]
 
     if robust:  # far from the optimum, the robust loss may cling to a few chance rows
-        starts = [*starts[:-1], Refiner(horizon, False)(starts[-1], 1e-2).positions, starts[-1]]
+        starts = [
+            *starts[:-1],
+            Refiner(horizon, False)(starts[-1], worthwhile=_WORTHWHILE).positions,
+            starts[-1],
+        ]
     for start in (*starts, *geometry.shifts(starts[-1])):
         attempt(start)
     attempt(best() + geometry.mirrors(best())[0])
@@ -147,9 +159,9 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
 
     positions, lowest = best(), np.min(costs, axis=0)
     ways = np.array(answers) - positions
-    moved = lengths(ways) > _DISTINCT * np.median(geometry.ranges.weight[:, 0]) ** -0.5
+    moved = distinct(geometry.ranges, ways)
     # Noise alone parts two equal fits by more as more terms move, or if it is understated.
     sizes = np.array([np.bincount(of_term, own[refiner.model.terms.head]) for own in moved])
-    margin = (_TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
+    margin = (TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
     ways *= (moved & doubtful & (costs <= lowest + margin)[:, component])[:, :, None]
     return Search(positions, ways[lengths(ways).argmax(axis=0), nodes])

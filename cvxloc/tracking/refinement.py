@@ -4,14 +4,15 @@ import numpy as np
 
 from cvxloc.model.arrays import Mask, Vectors
 from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR
-from cvxloc.solvers.likelihood import REJECTED, Fit
+from cvxloc.model.terms import ANCHOR, MEMORY
+from cvxloc.solvers.likelihood import REJECTED, Fit, Likelihood
 from cvxloc.solvers.refine import Refiner
-from cvxloc.solvers.search import search, unpinned
+from cvxloc.solvers.search import TIE, distinct, search, unpinned
 from cvxloc.tracking.memory import Recollection
 from cvxloc.tracking.robust import memory_weights
 
 _SHARP = 0.1  # a memory tells mirror images apart if its σ is below this share of a range
+_WORTHWHILE = 1e-4  # cost, where ranges alone may leave a valley with no lowest point
 _POOR_FIT = 0.3  # the share of rejected sightings at which an agent's memory is in doubt
 
 
@@ -36,16 +37,19 @@ def refine_window(
 ) -> tuple[Vectors, Fit, Vectors]:
     """The refined positions, their fit, and the way from each to a rival answer, or zero."""
 
+    loose = unpinned(horizon).any()
+    worthwhile = _WORTHWHILE if loose else -np.inf
+
     def refine(start: Vectors) -> tuple[Vectors, Fit]:
         prior = None
         if memory is not None:
             weights = memory_weights(horizon, start) if robust else np.ones(len(memory.terms))
             prior = memory.information(weights)
-        found = Refiner(horizon, robust, prior)(start)
+        found = Refiner(horizon, robust, prior)(start, worthwhile=worthwhile)
         return found.positions, found.point
 
     positions, fit = refine(relaxed)
-    if not unpinned(horizon).any():
+    if not loose:
         return positions, fit, np.zeros(positions.shape)
     doubtful = unpinned(horizon, _trusted(horizon, memory, fit))
     if not doubtful.any():
@@ -53,3 +57,22 @@ def refine_window(
     starts = [] if predicted is None else [np.where(np.isnan(predicted), positions, predicted)]
     found = search(horizon, [*starts, positions, relaxed], doubtful, robust)
     return *refine(found.positions), found.rivals
+
+
+def jumps(horizon: Horizon, positions: Vectors, predicted: Vectors | None, robust: bool) -> Vectors:
+    """The way back to the last window's answer, where that is far off and yet fits as well.
+
+    A window remembers the one that ended just before it began, so successive windows have separate
+    memories. With ranges alone, each may have settled on another answer and be sure of it.
+    """
+    terms = horizon.terms
+    ranges, none = terms[(terms.kind <= ANCHOR) & (terms.radius > 0)], np.zeros(positions.shape)
+    if predicted is None or (ranges.concentration > 0).all():
+        return none
+    ways = np.nan_to_num(predicted - positions)
+    if not (far := distinct(ranges, ways)).any():
+        return none
+    model = Likelihood(terms[terms.kind != MEMORY], robust)
+    loss = model.at(positions + ways).costs - model.at(positions).costs
+    losses = np.bincount(horizon.node_agent[model.terms.head], loss, len(horizon.agents))
+    return ways * (far & unpinned(horizon) & (losses < TIE)[horizon.node_agent])[:, None]

@@ -19,7 +19,7 @@ from cvxloc.tracking.memory import Recollection, Snapshot, recall, take_snapshot
 from cvxloc.tracking.paper_tuner import PaperTuner
 from cvxloc.tracking.peers import Peers
 from cvxloc.tracking.prediction import Outlook, Prediction, predict
-from cvxloc.tracking.refinement import refine_window
+from cvxloc.tracking.refinement import jumps, refine_window
 from cvxloc.tracking.robust import lost_agents, predicted_weights, relax_robustly
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tuner import Evidence, Tuner
@@ -130,12 +130,16 @@ class Tracker:
             horizon, placed = keep_nodes(horizon, np.isfinite(positions).all(axis=1))
             positions = positions[placed]
             fit = Likelihood(horizon.terms, settings.robust).at(positions)
-        rivals = np.zeros(positions.shape)
+        rivals = doubts = np.zeros(positions.shape)
         if settings.refine and horizon.node_count:
             guess = None if prediction is None else prediction.positions
             positions, fit, rivals = refine_window(
                 horizon, positions, guess, memory, settings.robust
             )
+            doubts = rivals
+            if memory is not None:
+                ways_back = jumps(horizon, positions, guess, settings.robust)
+                doubts = np.where(rivals.any(axis=1, keepdims=True), rivals, ways_back)
 
         nodes = np.arange(horizon.node_instant.searchsorted(since), horizon.node_count)
         try:
@@ -147,9 +151,9 @@ class Tracker:
         agents = horizon.node_agent[nodes]
         snapshot = take_snapshot(agents, positions[nodes], covariances, rivals[nodes], joint)
         status = np.where(horizon.coasting[nodes], COASTING, OK)
-        if snapshot.ambiguous.any():
-            status[snapshot.ambiguous] = AMBIGUOUS
-            covariances = covariances + outer(rivals[nodes]) / 2  # either is as likely
+        if doubts.any():
+            status[doubts[nodes].any(axis=1)] = AMBIGUOUS
+            covariances = covariances + outer(doubts[nodes]) / 2  # either is as likely
         step = Step(first, horizon, positions, fit, nodes, covariances, status, solutions, 0.0)
         return step, snapshot
 
