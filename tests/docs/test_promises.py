@@ -17,7 +17,9 @@ NAMES = {
 LOG = {
     "mission.toml": "step = 2.0\n\n[noise]\nrange_sigma = 0.1\n",
     "anchors.csv": "anchor,x,y,z\nbuoy,0,0,0\n",
-    "sightings.csv": "time,agent,target,range,bearing_deg,elevation_deg\n0,auv,buoy,13,216.87,67.38\n",
+    "sightings.csv": (
+        "time,agent,target,range,bearing_deg,elevation_deg\n0,auv,buoy,13,216.87,67.38\n"
+    ),
     "velocities.csv": "time,agent,speed,heading_deg,pitch_deg\n2,auv,1,90,0\n",
     "fixes.csv": "time,agent,x,y,sigma\n2,auv,5,4,1\n",
     "depths.csv": "time,agent,depth\n0,auv,12\n2,auv,12\n",
