@@ -62,5 +62,5 @@ def find_anchoring(
         flags, news = spread(reach[labels].reshape(instants, agents, -1).swapaxes(0, 1))
         np.logical_or.at(reach, labels, flags.swapaxes(0, 1).reshape(reach.shape))
 
-    held = reach.any(axis=1).all(axis=1)[labels]
-    return Anchoring(held, held & ~reach[:, 0].all(axis=1)[labels])
+    held = (reach[:, 0] | reach[:, 1]).all(axis=1)
+    return Anchoring(np.take(held, labels), np.take(held & ~reach[:, 0].all(axis=1), labels))

@@ -173,7 +173,7 @@ class Timeline:
         """Drop what nothing ties to an anchor, and number the cells that remain as nodes."""
         bearings = terms[:0]
         if self._has_bearings_alone:
-            ranged = terms.weight.any(axis=1)
+            ranged = terms.weight.max(axis=1) > 0
             terms, bearings = terms[ranged], terms[~ranged]
         anchoring = self._anchoring(terms, last - first + 1, spread)
         cells = anchoring.held.nonzero()[0]

@@ -13,6 +13,7 @@ class BandedFactor:
     """The Cholesky factor of a matrix given in LAPACK's lower band storage."""
 
     def __init__(self, band: np.ndarray) -> None:
+        self.lower: np.ndarray
         self.lower, failed = dpbtrf(band, lower=1, overwrite_ab=1) if band.size else (band, 0)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -58,7 +59,7 @@ class BandedEquations:
         """The matrix in lower band storage: entry (i, j) is at [i − j, j]."""
         values = self._signs * blocks.reshape(len(blocks), self._p**2)
         stored = self._size * (self._stride + 1)
-        flat = np.bincount(self._entries, values.ravel(), stored)
+        flat: np.ndarray = np.bincount(self._entries, values.ravel(), stored)
         return flat[:stored].reshape(self._size, self._stride + 1).T
 
     def factor(self, blocks: Matrices) -> BandedFactor:

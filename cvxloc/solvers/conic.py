@@ -23,6 +23,9 @@ _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
     "CLARABEL": [_TIGHT | _LIGHT, _LIGHT | {"equilibrate_enable": False}, _TIGHT, _LIGHT],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}, {}],
 }
+# Noise alone costs about 1 per term. Outliers cost so much more that the relative tolerance would
+# stop too early.
+_POOR_FIT, _TIGHTER = 3.0, {"tol_gap_rel": 1e-11}
 _SMALL = 10_000  # terms up to which Clarabel's simplest factorisation is also its fastest
 
 
@@ -112,6 +115,11 @@ class ConicModel:
             status = _attempt(problem, backend, simple | attempt)
             if status == cp.OPTIMAL:  # even "unbounded" can be mere numerical trouble
                 break
+        poor = status == cp.OPTIMAL and problem.value > _POOR_FIT * len(self.horizon.terms)
+        if poor and backend == "CLARABEL" and not options:
+            status = _attempt(problem, backend, simple | attempt | _TIGHTER)
+            if status != cp.OPTIMAL:
+                status = _attempt(problem, backend, simple | attempt)
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
             raise SolverError(f"{backend} found no optimum of {self.horizon!r}: {status}")
         return Solution(

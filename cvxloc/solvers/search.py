@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxloc.model.anchoring import components, find_anchoring
-from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors, lengths, outer, row_sums
+from cvxloc.model.arrays import Indices, Mask, Vectors, lengths, outer, row_sums
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
 from cvxloc.solvers.refine import Refiner
@@ -127,7 +127,7 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
     component = _labels(horizon, refiner.model.terms)
     of_term, nodes = component[refiner.model.terms.head], np.arange(horizon.node_count)
     answers: list[Vectors] = []
-    costs: list[Scalars] = []
+    costs: list[np.ndarray] = []
 
     def attempt(start: Vectors) -> None:
         found = refiner(start, worthwhile=_WORTHWHILE)
@@ -140,11 +140,8 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
         return np.array(answers)[winner[component], nodes]
 
     if robust:  # far from the optimum, the robust loss may cling to a few chance rows
-        starts = [
-            *starts[:-1],
-            Refiner(horizon, False)(starts[-1], worthwhile=_WORTHWHILE).positions,
-            starts[-1],
-        ]
+        unweighted = Refiner(horizon, False)(starts[-1], worthwhile=_WORTHWHILE)
+        starts = [*starts[:-1], unweighted.positions, starts[-1]]
     for start in (*starts, *geometry.shifts(starts[-1])):
         attempt(start)
     attempt(best() + geometry.mirrors(best())[0])

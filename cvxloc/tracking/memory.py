@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Matrices, Scalars, Vectors, outer
+from cvxloc.model.arrays import Indices, Mask, Matrices, Scalars, Vectors, lengths, outer
 from cvxloc.model.terms import MEMORY, Terms
 from cvxloc.solvers.likelihood import sideways_variance
 
@@ -93,7 +93,7 @@ def take_snapshot(
     joint: np.ndarray | None,
 ) -> Snapshot:
     """An ambiguous estimate is remembered only as lying near itself or its rival."""
-    ambiguous = rivals.any(axis=1)
+    ambiguous = lengths(rivals) > 0
     if ambiguous.any():
         doubt = (rivals**2).sum(axis=1)[:, None, None] * np.eye(positions.shape[1])
         covariances = covariances + doubt

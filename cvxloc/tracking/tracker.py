@@ -127,7 +127,7 @@ class Tracker:
         solutions, fit = self._relax(horizon, prediction)
         positions = solutions[-1].positions
         if np.isnan(positions).any():  # on a budget, news of the anchors takes steps to spread
-            horizon, placed = keep_nodes(horizon, np.isfinite(positions).all(axis=1))
+            horizon, placed = keep_nodes(horizon, np.isfinite(positions.sum(axis=1)))
             positions = positions[placed]
             fit = Likelihood(horizon.terms, settings.robust).at(positions)
         rivals = doubts = np.zeros(positions.shape)

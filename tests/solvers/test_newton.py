@@ -96,3 +96,13 @@ def test_the_reference_does_not_regularise_away_bearings_at_long_range():
     agents = {"a": track + np.array([3e4, 0]), "b": track + np.array([0, 3e4])}
     horizon = simulate_tracks(agents, {"o": [0, 0]}, noise=Noise(20, 2, 0.1, 2)).horizon()
     assert solve_conic(horizon).cost == pytest.approx(solve_newton(horizon).cost, abs=1e-7)
+
+
+@pytest.mark.parametrize("factor", [5.0, 0.2])
+def test_outliers_cost_the_reference_no_precision(factor):
+    mission = simulate(steps=40, outliers=0.1, outlier_factor=factor)
+    for end in range(2, 40, 3):
+        reference, newton = (solve(mission.horizon(end), name) for name in ("conic", "newton"))
+        assert reference.status == "optimal"
+        assert newton.gap < 1e-8
+        assert np.linalg.norm(reference.positions - newton.positions, axis=1).max() < 2e-5

@@ -9,6 +9,7 @@ import pytest
 import cvxloc
 from cvxloc.evaluation.score import errors
 from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
+from cvxloc.tracking.refinement import jumps
 from tests.tracking.missions import (
     SQUARE,
     drifting,
@@ -48,10 +49,8 @@ def test_a_range_bias_is_named_with_its_size_and_not_learnt_as_noise(bias):
 
 @pytest.mark.parametrize("bearings", [True, False])
 def test_swapped_anchors_are_named(survey, bearings):
-    mission = survey if bearings else edited(survey, bearing_deg=np.nan)
-    places = {**SQUARE, "c": (120, 90)}
-    track = {"p": drifting((30, 40), 60, (0.5, 0.2))}
-    mission = mission if bearings else cvxloc.simulate_tracks(track, places, bearings=0.0)
+    places, track = {**SQUARE, "c": (120, 90)}, {"p": drifting((30, 40), 60, (0.5, 0.2))}
+    mission = survey if bearings else cvxloc.simulate_tracks(track, places, bearings=0.0)
     names = mission.anchors["anchor"].replace({"a": "b", "b": "a"})
     assert (
         "of a and b exchanged"
@@ -108,6 +107,34 @@ def test_outside_the_hull_refinement_finds_what_the_relaxation_cannot():
     _, error, warnings = run(mission, plain=True)
     assert error > 50
     assert "auv" in warnings["loose_relaxation"]
+
+
+def test_one_beacon_is_enough_only_once_a_window_holds_a_turn():
+    turn = np.arange(70) / 10
+    circle = np.column_stack([60 + 10 * np.cos(turn), 30 + 10 * np.sin(turn)])
+    mission = cvxloc.simulate_tracks({"auv": circle}, {"a": (0, 0)}, bearings=0.0)
+    tracks, error, warnings = run(mission, window="all")
+    assert error < 3 * np.sqrt(np.einsum("knii->kn", tracks.covariances).mean()) < 10
+    assert not warnings
+    assert (
+        cvxloc.localize(without(mission, lambda r: r["time"] > 3)).status[:4] == AMBIGUOUS
+    ).all()
+
+
+def test_a_jump_from_the_last_window_is_a_doubt_only_if_both_answers_fit():
+    anchors = {"a": (0, 0), "b": (50, 0)}
+    horizon = cvxloc.simulate_tracks({"p": drifting((30, 40), 5)}, anchors, bearings=0.0).horizon()
+    here = drifting((30, 40), 5)
+    np.testing.assert_allclose(jumps(horizon, here, here * [1, -1], True), [[0, -80]] * 5)
+    assert not jumps(horizon, here, here + np.array([0, 20]), True).any()
+    assert not jumps(horizon, here, here + 0.1, True).any()
+
+
+def test_jittering_velocity_stamps_never_break_a_track():
+    mission = cvxloc.simulate_tracks({"p": drifting((30, 40), 80)}, SQUARE)
+    times = np.cumsum(np.random.default_rng(0).choice([0.7, 0.7, 1.4], 79))
+    mission = without(edited(mission, "velocities", time=times), lambda rows: rows["time"] > 5)
+    assert (cvxloc.localize(mission).status[:, 0] != UNANCHORED).all()
 
 
 def test_agents_that_see_only_each_other_are_unanchored_and_the_rest_solved():

@@ -32,7 +32,7 @@ def _who_and_when(tracks: Tracks, flagged: Mask) -> str:
         times = zip(tracks.times[edges[::2]], tracks.times[edges[1::2] - 1], strict=True)
         return f"{tracks.agents[agent]} ({listing((period(*spell) for spell in times), 2)})"
 
-    return listing(map(spells, np.flatnonzero(flagged.any(axis=0))))
+    return listing(map(spells, np.flatnonzero(flagged.any(axis=0)).tolist()))
 
 
 def unanchored(tracks: Tracks) -> Notice | None:
@@ -53,7 +53,7 @@ def ambiguous(tracks: Tracks) -> Notice | None:
         "ambiguous",
         f"Another position, such as a mirror image, fits the ranges of "
         f"{_who_and_when(tracks, flagged)} as well. A bearing, a fix, a depth or an anchor off the "
-        "line or plane of the others would decide it.",
+        "line or plane of the others would decide it, and a longer window may.",
     )
 
 
