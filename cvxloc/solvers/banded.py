@@ -53,13 +53,14 @@ class BandedEquations:
 
     def gather(self, forces: Vectors) -> Vectors:
         both = np.concatenate((forces, -forces)).ravel()
-        return np.bincount(self._ends, both, self._size)[: self._size].reshape(-1, self._p)
+        sums: np.ndarray = np.bincount(self._ends, both, self._size)
+        return sums[: self._size].reshape(-1, self._p)
 
     def assemble(self, blocks: Matrices) -> np.ndarray:
         """The matrix in lower band storage: entry (i, j) is at [i − j, j]."""
         values = self._signs * blocks.reshape(len(blocks), self._p**2)
         stored = self._size * (self._stride + 1)
-        flat: np.ndarray = np.bincount(self._entries, values.ravel(), stored)
+        flat = np.bincount(self._entries, values.ravel(), stored)
         return flat[:stored].reshape(self._size, self._stride + 1).T
 
     def factor(self, blocks: Matrices) -> BandedFactor:
