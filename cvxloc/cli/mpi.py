@@ -1,5 +1,6 @@
 """`cvxloc solve --mpi`: rank 0 reads, speaks and writes, and a failure anywhere ends every rank."""
 
+import atexit
 import sys
 import traceback
 from pathlib import Path
@@ -52,6 +53,7 @@ def localize_with_mpi(
         if world.size == 1:
             raise
         _abort(world, error)
+    atexit.register(meet, world)  # the others would spin in MPI_Finalize while rank 0 writes
     if refused:
         raise refusal or click.exceptions.Exit(2)
     return (tracks, job.mission) if job and tracks is not None else None

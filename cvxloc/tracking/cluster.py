@@ -91,7 +91,7 @@ class Job:
         whole = Record(timeline, 1)
         index = {name: agent for agent, name in enumerate(timeline.agents)}
         observer = owner[[index[name] for name, _ in timeline.channels.names]]
-        whole.noise = [(last, *map(np.copy, tables)) for last, *tables in records[0].noise]  # type: ignore[misc]
+        whole.noise = [(last, levels.copy(), n.copy()) for last, levels, n in records[0].noise]
         for rank, record in enumerate(records):
             own, channels = owner == rank, observer == rank
             whole.positions[:, own], whole.status[:, own] = record.positions, record.status
@@ -128,10 +128,8 @@ def localize_on_ranks(
 
 
 def _track_share(communicator: Any, share: Share, progress: Progress) -> Record:
-    settings, ranks = (
-        share.settings,
-        Ranks(communicator, share.owner, _linked_pairs(share.timeline)),
-    )
+    settings = share.settings
+    ranks = Ranks(communicator, share.owner, _linked_pairs(share.timeline))
     options = {"rounds": settings.rounds, "loss": settings.loss, **settings.solver_options}
     solver = RankSolver(ranks, str(settings.solver), **options)
     record = track(Tracker(settings, solver, RankPeers(ranks)), share.timeline, progress)

@@ -1,4 +1,7 @@
-"""Run under mpiexec: track several missions on the ranks, and pickle what rank 0 gets."""
+"""Run under mpiexec on five ranks: track some missions on 5, 3, 2 and 1 of them.
+
+One job serves for all the sizes, as starting a rank costs about as much as its work.
+"""
 
 import pickle
 import sys
@@ -6,13 +9,17 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from cvxloc.solvers.distributed.ranks import meet
 from cvxloc.tracking.cluster import Job, localize_on_ranks
 
-world = MPI.COMM_WORLD
-cases = pickle.loads(Path(sys.argv[1]).read_bytes())
-results = {}
-for name, (mission, settings) in cases.items():
-    job = Job(mission, world.size, **settings) if world.rank == 0 else None
-    results[name] = localize_on_ranks(world, job)
-if world.rank == 0:
-    Path(sys.argv[2]).write_bytes(pickle.dumps(results))
+world, folder = MPI.COMM_WORLD, Path(sys.argv[1])
+cases = pickle.loads((folder / "cases").read_bytes())
+alone = [MPI.COMM_SELF] if world.rank == 4 else []
+for team in (world, world.Split(world.rank < 3), *alone):
+    results = {}
+    for name, (mission, settings) in cases.items():
+        job = Job(mission, team.size, **settings) if team.rank == 0 else None
+        results[name] = localize_on_ranks(team, job)
+    if team.rank == 0:
+        (folder / str(team.size)).write_bytes(pickle.dumps(results))
+meet(world)

@@ -84,5 +84,5 @@ def from_agreement(group: Group, start: Columns, maxima: Columns, steps: int) ->
     usable = np.abs(start - middle).max(axis=0) <= _FAR * reach[group.member]
     known = group.member_maxima(np.where(usable, start, np.nan))[:, group.member]
     start = np.where(usable, start, np.where(np.isnan(known), middle, known))
-    start[:, np.isnan(maxima[INGREDIENTS:-1]).any(axis=0)[group.member]] = np.nan
+    start[:, np.isnan(maxima[INGREDIENTS:-1, group.member]).any(axis=0)] = np.nan
     return Fista(group, start, bound_from(maxima[:INGREDIENTS]), origin)

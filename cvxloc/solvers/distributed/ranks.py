@@ -15,7 +15,7 @@ from cvxloc.solvers.distributed.network import run_alone
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 
-_EAGER = 0.02  # seconds of polling, after which a rank naps between looks
+_EAGER = 0.003  # seconds of polling, after which a rank naps between looks
 _give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
