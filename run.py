@@ -118,7 +118,8 @@ def main(job: str = "", *rest: str) -> int:
         return run("cvxloc", [job, *arguments])
     if job == "test":
         prepare(["test"], WITHOUT_WHEELS)
-        return run("pytest", ["--numprocesses=auto", "--maxprocesses=8", *arguments], ROOT)
+        spread = ["--numprocesses=logical", "--maxprocesses=8", "--dist=worksteal"]
+        return run("pytest", [*spread, *arguments], ROOT)
     if job == "notebooks":
         prepare(["notebooks"])
         return run("notebook", arguments, ROOT / "experiments" / "notebooks")

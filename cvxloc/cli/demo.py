@@ -66,4 +66,6 @@ def _show(summary: dict[str, Any], scenario: str, out: Path) -> None:
         f"FISTA is never more than {1e3 * fista['max_distance_m']:.3f} mm from the reference; "
         f"the cost gap in the last window is {fista['max_gap']:.1e}."
     )
+    if not summary["passed"]:
+        click.echo("Failed: the solvers should agree to 1 mm.")
     click.echo(f"See {out / 'demo.png'} and {out / 'report.html'}")

@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from cvxloc import simulate
+from cvxloc.evaluation import demonstration
 from cvxloc.model.errors import SolverError
 
 
@@ -28,6 +30,12 @@ def test_the_demo_compares_both_solvers_and_draws(cvxloc):
     assert fista["mean_error_m"] == pytest.approx(conic["mean_error_m"], abs=1e-3)
     assert Path("cvxloc-demo/demo.png").read_bytes().startswith(b"\x89PNG")
     assert "</html>" in Path("cvxloc-demo/report.html").read_text(encoding="utf-8")
+
+
+def test_the_demo_fails_when_the_solvers_are_too_far_apart(cvxloc, monkeypatch):
+    monkeypatch.setattr(demonstration, "simulate", lambda name, steps: simulate(name, steps=2))
+    monkeypatch.setattr(demonstration, "TOLERANCE", 1e-12)
+    assert "Failed" in cvxloc("demo helix -o out", status=1).stdout
 
 
 def test_simulate_follows_its_flags(cvxloc):
