@@ -10,6 +10,13 @@ LEVELS = {"range_sigma", "bearing_sigma_deg", "speed_sigma", "heading_sigma_deg"
 ANCHORS = "anchor,x,y/A,0,0/B,100,0/C,0,100"
 
 
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Drawing takes longer than these solves."""
+    monkeypatch.setattr("cvxloc.report.folder.render_report", lambda *_: "")
+    monkeypatch.setattr("cvxloc.report.folder.tracks_png", lambda *_: b"")
+
+
 def mean_error(out):
     both = pd.read_csv(f"{out}/estimates.csv").merge(
         pd.read_csv("log/truth.csv"), on=["time", "agent"]
@@ -35,7 +42,7 @@ def test_every_solver_writes_the_agreed_results(cvxloc, solver):
     assert "auv2" in Path("out/report.html").read_text(encoding="utf-8")
 
 
-def test_the_summary_says_that_a_distributed_solver_does_not_refine(cvxloc):
+def test_the_summary_says_that_a_distributed_solver_does_not_refine(cvxloc, no_drawing):
     cvxloc("simulate lap --steps 4 -o log")
     result = cvxloc("solve log -o out --solver accelerated --rounds 2 --loss 0.2")
     assert "off with a distributed solver" in result.stdout
@@ -43,7 +50,7 @@ def test_the_summary_says_that_a_distributed_solver_does_not_refine(cvxloc):
     assert "warning [not_converged]" in result.stderr and "warning" not in result.stdout
 
 
-def test_the_switches_reach_the_estimator(cvxloc):
+def test_the_switches_reach_the_estimator(cvxloc, no_drawing):
     cvxloc("simulate lap --steps 12 -o log")
     plain = json.loads(cvxloc("solve log -o plain --json --plain").stdout)
     cvxloc("solve log -o four --no-memory --no-robust --no-refine --no-tune")
@@ -54,7 +61,7 @@ def test_the_switches_reach_the_estimator(cvxloc):
     assert whole["noise"]["range_sigma"] == pytest.approx(0.4)
 
 
-def test_outliers_are_listed_by_file_and_line_also_beside_the_log(cvxloc):
+def test_outliers_are_listed_by_file_and_line_also_beside_the_log(cvxloc, no_drawing):
     cvxloc("simulate lawnmower --steps 12 -o log")
     sightings = pd.read_csv("log/sightings.csv")
     sightings.loc[31, "range"] += 40
@@ -79,7 +86,7 @@ def test_a_typed_log_with_bad_ranges_is_solved_from_the_good_ones(cvxloc, typed)
     )
 
 
-def test_a_slow_log_leads_to_the_step_that_suits_it(cvxloc, typed):
+def test_a_slow_log_leads_to_the_step_that_suits_it(cvxloc, typed, no_drawing):
     rows = "0,boat,A,50,216.87/10,boat,A,56.57,225/20,boat,A,64.03,231.34"
     typed(anchors=ANCHORS, sightings=f"time,agent,target,range,bearing_deg/{rows}")
     assert "try --step 10" in cvxloc("solve log -o out").stderr
