@@ -15,7 +15,8 @@ from cvxloc.solvers.distributed.network import run_alone
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 
-_EAGER = 0.003  # seconds of polling, after which a rank naps between looks
+_EAGER = 5e-4  # seconds of polling, after which a rank naps between looks
+_LONGEST_NAP = 5e-3
 _give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
@@ -23,10 +24,10 @@ def wait_for(ready: Callable[[], Any]) -> Any:
     """MPI's own waits spin, and so starve the awaited rank wherever ranks outnumber cores."""
     began = time.perf_counter()
     while not (answer := ready()):
-        if time.perf_counter() - began < _EAGER:
+        if (waited := time.perf_counter() - began) < _EAGER:
             _give_way()
         else:
-            time.sleep(1e-3)
+            time.sleep(min(waited / 4, _LONGEST_NAP))
     return answer
 
 
