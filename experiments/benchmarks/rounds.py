@@ -105,18 +105,18 @@ def _to_a_millimetre(missions: list[Mission], window: int) -> Iterator[Row]:
     yield summarise(f"{agents}, 5 rounds", "kB per agent and step", sent["bytes"] / 1e3)
 
 
-def _error_on_a_budget(missions: list[Mission], label: str, **stages: Any) -> Iterator[Row]:
+def _error_on_a_budget(missions: list[Mission], plain: bool, target: str = "") -> Iterator[Row]:
     """Against the central optimum with the same stages, over the estimates that both make."""
     ratios, unplaced = [], []
     for seed, mission in enumerate(missions):
-        lossy = localize(mission, **_BUDGET, solver_options={"seed": seed}, **stages)
-        central = localize(mission, solver="newton", refine=False, tuner="paper", **stages)
+        lossy = localize(mission, **_BUDGET, solver_options={"seed": seed}, plain=plain)
+        central = localize(mission, solver="newton", refine=False, tuner="paper", plain=plain)
         ours, best = (errors(tracks, mission.truth) for tracks in (lossy, central))
         placed = np.isfinite(ours)
         ratios.append(ours[placed].mean() / best[placed].mean())
         unplaced.append((~placed).sum())
-    case = f"{len(missions[0].agents)} agents, 5 rounds, 20% lost, {label}"
-    yield summarise(case, "mean error / that of the central optimum", ratios, "<= 1.1")
+    case = f"{len(missions[0].agents)} agents, 5 rounds, 20% lost" + (", plain" if plain else "")
+    yield summarise(case, "mean error / that of the central optimum", ratios, target)
     yield summarise(case, f"estimates missing, of {placed.size:,}", unplaced)
 
 
@@ -126,6 +126,10 @@ def run(quick: bool = False) -> pd.DataFrame:
     for agents in sizes:
         rows += _to_a_millimetre([fleet(agents, seed, 2 * window) for seed in seeds], window)
     missions = [fleet(20, seed, 6 if quick else 60) for seed in range(1 if quick else 10)]
-    rows += _error_on_a_budget(missions, "plain", plain=True)
-    rows += _error_on_a_budget(missions, "default")
+    for plain in (True, False):
+        rows += _error_on_a_budget(missions, plain, "<= 1.1")
+    if not quick:
+        rows += _error_on_a_budget([fleet(100, seed, 60) for seed in seeds], plain=False)
+        rounds = solve(fleet(1000, 0, window).horizon(), "accelerated").rounds
+        rows.append(summarise("1,000 agents, cold", "accelerated: rounds", [rounds]))
     return table(rows)
