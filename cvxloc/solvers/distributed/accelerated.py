@@ -73,7 +73,8 @@ class Accelerated:
         gradient = group.net(forces)
         self._last_x, self.x = self.x, self._ahead - self._preconditioner.solve(gradient)
         climb = np.bincount(group.member, np.add.reduce(gradient * (self.x - self._last_x)))
-        self.k *= (climb <= 0)[group.member]
+        # On level ground too, where rounding would keep an agent gliding for ever.
+        self.k *= (climb < 0)[group.member]
         if self._waiting:
             self._place_unknown()
 

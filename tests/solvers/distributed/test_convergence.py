@@ -10,6 +10,7 @@ from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.testing import PROBLEMS, assert_solves, problem
 from tests.solvers.distributed.fleets import METHODS, distance, reference
+from tests.solvers.problems import random_horizon
 
 
 def starts(optimum):
@@ -63,6 +64,12 @@ def test_a_slow_drift_is_not_taken_for_convergence(shift):
     optimum = solve(problem("long_chain"), "newton")
     solution = solve(optimum.horizon, "accelerated", start=optimum.positions + shift)
     assert solution.converged and distance(solution, optimum) <= 5e-4
+
+
+def test_rounding_does_not_keep_agents_gliding_over_a_flat_optimum_in_utm():
+    horizon = random_horizon(79, 8, 1, 3, bearings=0.0, speed=0.0, decades=1, far=5e6)
+    solution = solve(horizon, "accelerated")
+    assert solution.converged and compare(solution, solve(horizon, "conic"))
 
 
 @pytest.mark.parametrize("method", METHODS)
