@@ -2,6 +2,7 @@
 
 import atexit
 import sys
+import time
 import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -64,6 +65,7 @@ def _abort(world: Any, error: BaseException) -> None:
     if isinstance(error, InputError | SolverError):
         click.echo(f"error: {error}", err=True)
     elif not isinstance(error, KeyboardInterrupt):
-        traceback.print_exception(error)
+        sys.stderr.write("".join(traceback.format_exception(error)))
     sys.stderr.flush()
+    time.sleep(0.5)  # mpiexec drops the output that it has not yet passed on
     world.Abort(2 if isinstance(error, InputError) else 1)
