@@ -32,6 +32,7 @@ class Measurements:
         slack: variance to add, in m², for moving the row to its instant.
         usable: false where the measurement cannot be placed, as in a moving anchor's gap.
         undirected: true where the row has an angle, but lacks the rest of a direction.
+        derived: true where a sighting's elevation comes from depths.
         settled: the tick after which no later row can change the term.
     """
 
@@ -50,6 +51,7 @@ class Measurements:
     slack: Scalars
     usable: Mask
     undirected: Mask
+    derived: Mask
     settled: Scalars
 
     def __getitem__(self, rows: Mask | Indices) -> "Measurements":
@@ -156,6 +158,7 @@ class Placer:
         radius = column(table, "range")
         radius = np.where(np.isfinite(radius) & (radius >= 0), radius, np.nan)
         bearing, elevation = column(table, "bearing_deg"), column(table, "elevation_deg").copy()
+        derived = np.zeros(len(table), dtype=bool)
         if p == 2:
             radius = radius * np.abs(np.cos(np.radians(np.nan_to_num(elevation))))
             elevation[:] = 0.0
@@ -188,6 +191,7 @@ class Placer:
             slack=slack,
             usable=usable & (directed | np.isfinite(radius)),
             undirected=np.isfinite(bearing) & ~directed,
+            derived=derived,
             settled=settled,
         )
 
@@ -220,6 +224,7 @@ class Placer:
             slack=travel.slack,
             usable=travel.covered,
             undirected=travel.covered & moving & ~travel.directed,
+            derived=np.zeros(len(agent), dtype=bool),
             settled=travel.settled,
         )
 
@@ -229,6 +234,9 @@ class Placer:
         instant, tick, due, now = self._clock(column(table, "time"), hindsight)
         agent = self._agents.get_indexer(table["agent"])
         travel = self._odometry.travel(np.maximum(agent, 0), tick, due, now)
+        # Long before the first instant, only an agent's last fix says much about it.
+        last = pd.Series(np.where(tick <= 0, tick, -np.inf)).groupby(agent).transform("max")
+        stale = (tick < last.to_numpy()) & (tick < self._grid.tick_of(np.array(-1)))
         return Measurements(
             kind=np.full(len(agent), FIX),
             instant=instant,
@@ -243,7 +251,8 @@ class Placer:
             sigma=sigma,
             sigma_deg=np.full(len(agent), np.nan),
             slack=travel.blur,
-            usable=agent >= 0,
+            usable=(agent >= 0) & ~stale,
             undirected=np.zeros(len(agent), dtype=bool),
+            derived=np.zeros(len(agent), dtype=bool),
             settled=travel.settled,
         )

@@ -15,6 +15,7 @@ DEPTH_SIGMA = 0.1
 
 _CLIMB_SECONDS = 1.0  # over less, the difference of two depths is mostly noise
 _SLOPE_METRES = 10 * DEPTH_SIGMA
+_NEW_CLIMB = 2.0  # m/s by which a climb may suddenly change
 _TURN = 0.3  # a velocity varies within its row by 1/√12 of its change from row to row
 _UNSEEN_TURN = 0.1  # and by this share of the speed, once carried beyond its row
 
@@ -45,6 +46,22 @@ def depth_sigmas(depths: pd.DataFrame) -> Scalars:
     return np.nan_to_num(column(depths, "sigma"), nan=DEPTH_SIGMA)
 
 
+def _without_spikes(depths: pd.DataFrame) -> pd.DataFrame:
+    """The depths that lie near the three before them.
+
+    A spike in the directions derived from it would outvote the good rows. As a term of its own it
+    stays, and is weighed like any other.
+    """
+    if not len(depths):
+        return depths
+    depths = depths.sort_values(["time", "depth"])
+    earlier = depths.groupby("agent")
+    past = np.array([earlier["depth"].shift(rows) for rows in (1, 2, 3)])
+    seconds = (depths["time"] - earlier["time"].shift(2)).to_numpy()
+    allowed = 10 * depth_sigmas(depths) + 2 * np.abs(past[0] - past[2]) + _NEW_CLIMB * seconds
+    return depths[~(np.abs(column(depths, "depth") - np.median(past, axis=0)) > allowed)]
+
+
 def _rates(table: pd.DataFrame, dimension: int) -> np.ndarray:
     """Per row: east, north, up, speed, and flags whose integrals tell how long each is known."""
     speed, pitch = column(table, "speed"), column(table, "pitch_deg")
@@ -70,8 +87,9 @@ class Odometry:
 
         self._dimension, self._step = dimension, grid.step
         self._velocities = series(mission.velocities, _rates(mission.velocities, dimension))
-        self._heights = series(mission.depths, -column(mission.depths, "depth")[:, None])
-        self._height_sigmas = series(mission.depths, depth_sigmas(mission.depths)[:, None])
+        depths = _without_spikes(mission.depths)
+        self._heights = series(depths, -column(depths, "depth")[:, None])
+        self._height_sigmas = series(depths, depth_sigmas(depths)[:, None])
 
     def height(self, agent: Indices, tick: Scalars, now: Scalars) -> Reading:
         """z from the depths, with the sensor's own noise in the doubt."""

@@ -23,8 +23,8 @@ _SWERVE = 0.25  # the share of a carried displacement that is in doubt
 class Reading(NamedTuple):
     """Values at the queried times.
 
-    `doubt` is the standard deviation added by carrying a row forward. `settled` is the tick after
-    which no later row can change the answer.
+    `doubt` is the standard deviation added by interpolating or carrying forward. `settled` is the
+    tick after which no later row can change the answer.
     """
 
     values: np.ndarray
@@ -98,20 +98,27 @@ class Series:
         age = np.where(self._owner[after - 1] == owner, tick - self._tick[after - 1], np.inf)
         return after, arrival, age
 
+    def _slopes(self, row: Indices) -> np.ndarray:
+        """Per tick, from the row before; zero across a gap."""
+        change = self._values[row] - self._values[np.maximum(row - 1, -1)]
+        return np.where(self._gap[row, None], 0.0, change / self._interval[row, None])
+
     def at(self, owner: Indices, tick: Scalars, now: Scalars) -> Reading:
         """Interpolate, though never across a long gap; or carry the latest motion forward."""
         after, arrival, age = self._locate(owner, tick)
         between = (arrival <= now) & np.isfinite(arrival) & ((arrival == tick) | ~self._gap[after])
         row = np.where(between, after, after - 1)
-        change = self._values[row] - self._values[np.maximum(row - 1, -1)]
-        slope = np.where(self._gap[row, None], 0.0, change / self._interval[row, None])
+        slope, previous = self._slopes(row), np.maximum(row - 1, -1)
         lag = tick - self._tick[row]
         blur = np.where(self._gap[row], ASSUMED_SPEED / SECOND, _SWERVE * lengths(slope))
+        # A chord misses a curve by half its acceleration times the times to both ends.
+        bend = lengths(slope - self._slopes(previous)) * ~(self._gap[row] | self._gap[previous])
+        sag = bend * -lag * (1 + lag / self._interval[row]) / 2
         return Reading(
             values=self._values[row] + slope * lag[:, None],
             valid=between | (age <= self._carry[row]),
             carried=~between,
-            doubt=np.where(between, 0.0, blur * lag),
+            doubt=np.where(between, sag, blur * lag),
             settled=arrival,
         )
 

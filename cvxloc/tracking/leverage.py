@@ -6,7 +6,7 @@ pull, would then look 15% quieter than they are.
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Vectors
+from cvxloc.model.arrays import Indices, Mask, Vectors, row_sums, unit
 from cvxloc.model.horizon import Horizon
 from cvxloc.solvers.covariance import Covariance, OwnCovariance
 from cvxloc.solvers.likelihood import Fit
@@ -17,11 +17,14 @@ GATE = 3.5
 """σ; cutting a Gaussian's tails here lowers its σ by only 0.3%."""
 
 
-def least_squares(horizon: Horizon, fit: Fit, rows: Indices) -> tuple[Vectors, Vectors]:
+def least_squares(
+    horizon: Horizon, fit: Fit, rows: Indices, level: Mask
+) -> tuple[Vectors, Vectors]:
     """The squared residuals of some terms in units of σ, and their leverages; along and across.
 
     A term's leverage is the variance of its fitted value over σ²: the share of its noise that the
     fit absorbs, and its residual therefore lacks. One Gauss-Newton step from `fit` gives both.
+    Where `level`, the elevation was not measured, and only the horizontal angle counts.
     """
     model, terms = fit.model, fit.model.terms
     inliers = fit.with_weights(np.where(fit.squares > GATE**2, fit.weights, 1.0))
@@ -40,5 +43,11 @@ def least_squares(horizon: Horizon, fit: Fit, rows: Indices) -> tuple[Vectors, V
     spread, axis = covariance.of_differences(head, tail), fit.axis[rows]
     along = np.einsum("mi,mij,mj->m", axis, spread, axis)
     across = np.einsum("mii->m", spread) - along
+    refit = model(fit.differences - terms.spans(step))
+    squares = refit.squares[:, rows].T
+    if level.any():
+        side, picked = unit(np.cross(axis[level], [0.0, 0.0, 1.0])), rows[level]
+        across[level] = np.einsum("mi,mij,mj->m", side, spread[level], side)
+        squares[level, 1] = terms.concentration[picked] * row_sums(side * refit.across[picked]) ** 2
     leverage = [inliers.stiffness[0][rows] * along, inliers.stiffness[1][rows, 0] * across]
-    return model(fit.differences - terms.spans(step)).squares[:, rows].T, np.column_stack(leverage)
+    return squares, np.column_stack(leverage)

@@ -57,10 +57,19 @@ class Recollection(NamedTuple):
         widening = (1 / weights - 1)[:, None] / self.terms.weight
         return np.linalg.inv(self.joint + np.diag(widening.ravel()))
 
+    def widened(self, factors: Scalars) -> "Recollection":
+        """With each agent's variance multiplied by its factor."""
+        if (factors == 1).all():
+            return self
+        terms = self.terms.scaled(1 / factors[self.terms.head])
+        widening = (1 / terms.weight - 1 / self.terms.weight).ravel()
+        joint = None if self.joint is None else self.joint + np.diag(widening)
+        return Recollection(terms, self.ambiguous, joint)
 
-def recall(snapshot: Snapshot | None, motion: Terms) -> Recollection | None:
+
+def recall(snapshot: Snapshot, motion: Terms) -> Recollection | None:
     """Move the instant before a window on by the `motion` that leads into it."""
-    if snapshot is None or not len(snapshot.agents) or not len(motion):
+    if not len(snapshot.agents) or not len(motion):
         return None
     row = np.minimum(snapshot.agents.searchsorted(motion.head), len(snapshot.agents) - 1)
     if not (known := snapshot.agents[row] == motion.head).all():

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors
+from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors, row_sums
 from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import MOTION
+from cvxloc.model.terms import MOTION, NO_NODE
+from cvxloc.solvers.likelihood import Likelihood, robust_loss
 from cvxloc.tracking.peers import Peers
+
+_SUDDEN = 15.0  # σ of change from one step to the next, from which a velocity is checked
 
 
 class Outlook(NamedTuple):
@@ -32,7 +35,27 @@ class Prediction(NamedTuple):
     lost: Mask
 
 
-def predict(horizon: Horizon, outlook: Outlook | None, peers: Peers) -> Prediction | None:
+def _disowned(horizon: Horizon, rows: Indices, reckoned: Vectors, steady: Vectors) -> Mask:
+    """Which of the newest motion terms are spikes, as the agent's own anchors and fixes say.
+
+    `reckoned` is where each term leads, and `steady` where the step before would have.
+    """
+    terms = horizon.terms
+    squares = row_sums((reckoned - steady) ** 2) * terms.weight[rows, 0]
+    if not (sudden := squares > _SUDDEN**2).any():
+        return sudden
+    heads, places = terms.head[rows[sudden]], np.zeros((horizon.node_count, horizon.dimension))
+    own = Likelihood(terms[np.isin(terms.head, heads) & (terms.tail == NO_NODE)], robust=True)
+    gain = np.zeros(horizon.node_count)
+    for sign, guess in ((1, reckoned), (-1, steady)):
+        places[heads] = guess[sudden]
+        gain += sign * np.bincount(own.terms.head, own.at(places).costs, len(gain))
+    return sudden & (gain[terms.head[rows]] > robust_loss(squares) / 2)
+
+
+def predict(
+    horizon: Horizon, outlook: Outlook | None, peers: Peers, robust: bool
+) -> Prediction | None:
     """Shift the last window by one instant, and dead-reckon the newest."""
     if outlook is None:
         return None
@@ -53,6 +76,10 @@ def predict(horizon: Horizon, outlook: Outlook | None, peers: Peers) -> Predicti
     rows, movers = rows[movers < known], movers[movers < known]
     radius = terms.radius[rows]
     state[movers, kept, :p] += radius[:, None] * terms.direction[rows]
+    if robust and outlook.track.shape[1] > 1:
+        steady = 2 * outlook.track[movers, -1] - outlook.track[movers, -2]
+        spikes = _disowned(horizon, rows, state[movers, kept, :p], steady)
+        state[movers[spikes], kept, :p] = steady[spikes]
     blind = radius**2 * (terms.concentration[rows] == 0)
     state[movers, kept, p] = outlook.variance[movers] + 1 / terms.weight[rows, 0] + blind
 

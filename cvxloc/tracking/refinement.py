@@ -9,6 +9,7 @@ from cvxloc.solvers.likelihood import REJECTED, Fit, Likelihood
 from cvxloc.solvers.refine import Refiner
 from cvxloc.solvers.search import TIE, distinct, search, unpinned
 from cvxloc.tracking.memory import Recollection
+from cvxloc.tracking.prediction import Prediction
 from cvxloc.tracking.robust import memory_weights
 
 _SHARP = 0.1  # a memory tells mirror images apart if its σ is below this share of a range
@@ -31,7 +32,7 @@ def _trusted(horizon: Horizon, memory: Recollection | None, fit: Fit) -> Mask:
 def refine_window(
     horizon: Horizon,
     relaxed: Vectors,
-    predicted: Vectors | None,
+    prediction: Prediction | None,
     memory: Recollection | None,
     robust: bool,
 ) -> tuple[Vectors, Fit, Vectors]:
@@ -49,17 +50,23 @@ def refine_window(
         return found.positions, found.point
 
     positions, fit = refine(relaxed)
+    starts = []
+    if prediction is not None and (loose or prediction.lost.any()):
+        starts = [np.where(np.isnan(prediction.positions), positions, prediction.positions)]
+        if robust and prediction.lost.any():  # or is it the rows that are wrong, after all?
+            judge = Likelihood(fit.model.terms, robust)
+            answers = (positions, fit), refine(starts[0])
+            positions, fit = min(answers, key=lambda answer: judge.at(answer[0]).cost)
     if not loose:
         return positions, fit, np.zeros(positions.shape)
     doubtful = unpinned(horizon, _trusted(horizon, memory, fit))
     if not doubtful.any():
         return positions, fit, np.zeros(positions.shape)
-    starts = [] if predicted is None else [np.where(np.isnan(predicted), positions, predicted)]
     found = search(horizon, [*starts, positions, relaxed], doubtful, robust)
     return *refine(found.positions), found.rivals
 
 
-def jumps(horizon: Horizon, positions: Vectors, predicted: Vectors | None, robust: bool) -> Vectors:
+def jumps(horizon: Horizon, positions: Vectors, predicted: Vectors, robust: bool) -> Vectors:
     """The way back to the last window's answer, where that is far off and yet fits as well.
 
     A window remembers the one that ended just before it began, so successive windows have separate
@@ -67,7 +74,7 @@ def jumps(horizon: Horizon, positions: Vectors, predicted: Vectors | None, robus
     """
     terms = horizon.terms
     ranges, none = terms[(terms.kind <= ANCHOR) & (terms.radius > 0)], np.zeros(positions.shape)
-    if predicted is None or (ranges.concentration > 0).all():
+    if (ranges.concentration > 0).all():
         return none
     ways = np.nan_to_num(predicted - positions)
     if not (far := distinct(ranges, ways)).any():

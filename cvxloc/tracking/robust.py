@@ -4,15 +4,14 @@ import numpy as np
 
 from cvxloc.model.arrays import Mask, Scalars, Vectors, row_sums
 from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, LINK, MEMORY
-from cvxloc.solvers.likelihood import REJECTED, Fit, Likelihood, robust_weights
+from cvxloc.model.terms import ANCHOR, FIX, MEMORY
+from cvxloc.solvers.likelihood import Fit, Likelihood, robust_weights
 from cvxloc.solvers.solution import Solution, Solver
 from cvxloc.tracking.peers import Peers
 
 _PASSES = 6
 _LEAST_WEIGHT = 1e-4  # keeps an agent anchored, and the problem well conditioned
 _SETTLED = 0.5  # no weight has changed by more than e to this power
-_RUN, _RUN_SHARE = 6, 0.8
 _CORE = 2.5  # σ
 
 
@@ -36,13 +35,13 @@ def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
 def predicted_weights(model: Likelihood, start: Vectors, variance: Scalars, lost: Mask) -> Scalars:
     """Weights from the predicted positions, so that an outlier is caught before it pulls.
 
-    `variance` is per node, NaN where there is no prediction. The sightings of `lost` nodes start
-    at full weight, which lets the convex problem find their agent again.
+    `variance` is per node, NaN where there is no prediction. The sightings and fixes of `lost`
+    nodes start at full weight, which lets the convex problem find their agent again.
     """
     terms = model.terms
     variance, lost = np.append(variance, 0.0), np.append(lost, False)
     spread = variance[terms.head] + variance[terms.tail]
-    sighting = terms.kind <= ANCHOR
+    sighting = (terms.kind <= ANCHOR) | (terms.kind == FIX)
     weights = term_weights(model.at(np.nan_to_num(start)), np.nan_to_num(spread) * sighting)
     return np.where(
         np.isnan(spread) | (sighting & (lost[terms.head] | lost[terms.tail])), 1, weights
@@ -71,23 +70,6 @@ def relax_robustly(
         if once or not peers.any(bool((np.abs(np.log(weights / used)) > _SETTLED).any())):
             break
     return solutions, fit
-
-
-def lost_agents(horizon: Horizon, fit: Fit) -> Mask:
-    """The agents that reject nearly all their latest sightings, and so are probably wrong."""
-    terms, agents, instants = fit.model.terms, len(horizon.agents), len(horizon.times)
-    rejected = (fit.squares.max(axis=0) > REJECTED**2) & (terms.kind <= ANCHOR)
-    if not rejected.any():
-        return np.zeros(agents, dtype=bool)
-    sighted, linked = terms.kind <= ANCHOR, terms.kind == LINK
-    nodes = np.concatenate([terms.head[sighted], terms.tail[linked]])
-    cells = (instants - 1 - horizon.node_instant[nodes]) * agents + horizon.node_agent[nodes]
-    seen, bad = (
-        np.bincount(cells, counts, instants * agents).reshape(instants, agents).cumsum(axis=0)
-        for counts in (None, np.concatenate([rejected[sighted], rejected[linked]]))
-    )
-    enough = np.minimum((seen < _RUN).sum(axis=0), instants - 1), np.arange(agents)
-    return (seen[enough] >= _RUN / 2) & (bad[enough] >= _RUN_SHARE * seen[enough])
 
 
 def memory_weights(horizon: Horizon, positions: Vectors) -> Scalars:

@@ -15,18 +15,20 @@ from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.refine import allows_exact
 from cvxloc.solvers.solution import Solution, Solver
+from cvxloc.tracking.lost import Rejections
 from cvxloc.tracking.memory import Recollection, Snapshot, recall, take_snapshot
 from cvxloc.tracking.paper_tuner import PaperTuner
 from cvxloc.tracking.peers import Peers
 from cvxloc.tracking.prediction import Outlook, Prediction, predict
 from cvxloc.tracking.refinement import jumps, refine_window
-from cvxloc.tracking.robust import lost_agents, predicted_weights, relax_robustly
+from cvxloc.tracking.robust import predicted_weights, relax_robustly
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tuner import Evidence, Tuner
 from cvxloc.tracking.unbiased_tuner import UnbiasedTuner
 from cvxloc.tracking.uncertainty import local_covariances, mean_variances
 
 _MOST_SMOOTHING_PASSES = 12
+_FORSAKEN = 1e4  # times the variance of a memory that must give way
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,9 @@ class Tracker:
     ) -> None:
         self.settings, self._peers = settings, peers or Peers()
         self._solver = solver or settings.make_solver()
-        self._snapshots: dict[int, Snapshot] = {}
+        self._snapshots: dict[int, tuple[Snapshot, Vectors]] = {}  # with the levels of the time
         self._outlook: Outlook | None = None
+        self._rejections = Rejections()
         self.tuner: Tuner = (PaperTuner if settings.tuner == "paper" else UnbiasedTuner)(
             settings.initial_noise
         )
@@ -69,20 +72,20 @@ class Tracker:
         began, window = time.perf_counter(), int(self.settings.window)
         first = max(last - window + 1, 0)
         terms, lead_in = (self._weigh(timeline, part) for part in timeline.cut(first, last))
-        memory = recall(self._snapshots.pop(first - 1, None), lead_in)
+        memory = self._remember(first - 1, lead_in, len(timeline.agents))
         if memory is not None:
             terms = Terms.join([terms, memory.terms])
         horizon = timeline.assemble(terms, first, last, self._peers.spread)
 
         newest = last - first
-        prediction = predict(horizon, self._outlook, self._peers)
+        prediction = predict(horizon, self._outlook, self._peers, self.settings.robust)
         step, snapshot = self._estimate(first, horizon, memory, prediction, newest)
+        if self.settings.memory:
+            self._snapshots[last] = snapshot, self.tuner.levels
         if self.learns:
             # Noise is learnt at the middle instant, where the fit has evidence from both sides.
             middle = range(newest - window // 2, newest - window // 2 + 1)
             self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, middle))
-        if self.settings.memory:
-            self._snapshots[last] = snapshot
         self._outlook = self._look_ahead(step, snapshot)
         return replace(step, seconds=time.perf_counter() - began)
 
@@ -114,6 +117,15 @@ class Tracker:
             return timeline.reweighted(terms, self.tuner.channel_levels())
         return terms
 
+    def _remember(self, instant: int, lead_in: Terms, agents: int) -> Recollection | None:
+        if instant not in self._snapshots:
+            return None
+        snapshot, levels = self._snapshots.pop(instant)
+        memory = recall(snapshot, lead_in)
+        widening = np.full(agents, self.tuner.rise_since(levels) ** 2 if self.learns else 1.0)
+        widening[np.flatnonzero(self._rejections.forsaken)] *= _FORSAKEN
+        return memory and memory.widened(widening)
+
     def _estimate(
         self,
         first: int,
@@ -132,13 +144,12 @@ class Tracker:
             fit = Likelihood(horizon.terms, settings.robust).at(positions)
         rivals = doubts = np.zeros(positions.shape)
         if settings.refine and horizon.node_count:
-            guess = None if prediction is None else prediction.positions
             positions, fit, rivals = refine_window(
-                horizon, positions, guess, memory, settings.robust
+                horizon, positions, prediction, memory, settings.robust
             )
             doubts = rivals
-            if memory is not None:
-                ways_back = jumps(horizon, positions, guess, settings.robust)
+            if memory is not None and prediction is not None:
+                ways_back = jumps(horizon, positions, prediction.positions, settings.robust)
                 doubts = np.where(rivals.any(axis=1, keepdims=True), rivals, ways_back)
 
         nodes = np.arange(horizon.node_instant.searchsorted(since), horizon.node_count)
@@ -189,5 +200,8 @@ class Tracker:
         horizon = step.horizon
         variance = np.full(len(horizon.agents), np.nan)
         variance[snapshot.agents] = mean_variances(snapshot.covariances)
-        lost = lost_agents(horizon, step.fit) if self.settings.robust else np.isnan(variance)
+        lost = np.isnan(variance)
+        if self.settings.robust:
+            self._rejections.count(horizon, step.fit)
+            lost = self._rejections.lost
         return Outlook(horizon.to_grid(step.positions).swapaxes(0, 1), variance, lost)

@@ -14,6 +14,9 @@ from cvxloc.solvers.likelihood import Fit
 FLOORS = np.array([1e-3, 0.01])
 """No level is learnt below a millimetre, or a millimetre a second, and a hundredth of a degree."""
 
+MEDIAN_SQUARE = 0.455
+"""Of a standard normal."""
+
 
 class Evidence(NamedTuple):
     """A solved window, and the instants of it to learn from."""
@@ -95,6 +98,10 @@ class Tuner(ABC):
     @abstractmethod
     def relearn(self, evidence: Evidence) -> bool:
         """Learn afresh from a whole log, and say whether it is worth solving again."""
+
+    def rise_since(self, levels: Vectors) -> float:
+        """The factor by which an estimate made under earlier `levels` overrated itself."""
+        return 1.0  # no agent could know this of the whole fleet
 
     def pooled(self) -> Vectors:
         return pooled_levels(self.levels, self.is_motion, self._sums[1])

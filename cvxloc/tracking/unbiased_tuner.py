@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Mask, Vectors
+from cvxloc.model.arrays import Indices, Mask, Vectors
 from cvxloc.model.noise import Noise
 from cvxloc.tracking.leverage import GATE, least_squares
-from cvxloc.tracking.tuner import FLOORS, Evidence, Tuner
+from cvxloc.tracking.tuner import FLOORS, MEDIAN_SQUARE, Evidence, Tuner, pooled_levels
 
 _PRIOR = 3.0  # degrees of freedom that the initial level counts for
 _UPWARDS = 0.1  # and its share of them against a rise, as too low a level does the more harm
@@ -13,6 +13,10 @@ _FADING = 1.0  # a sample's weight grows as this power of the evidence before it
 _SPAN = 1000  # steps after which a sample has faded in any case
 _BORROWED = 5.0, 200.0  # least and most degrees of freedom that a channel takes from its pool
 _SETTLED = 0.02
+_LATEST, _LEAST = 20, 4  # samples from which a median is taken
+_DOUBTLESS = 4.0
+_ASTRAY = 1.0  # the squared chord of 60°; a bearing further off is wrong, whatever the level
+_STALE = 1.5  # a smaller rise of a level is the ordinary scatter of learning
 _BRISK = 5.0  # σ that a step must be long to say anything about heading noise
 
 
@@ -26,6 +30,7 @@ class UnbiasedTuner(Tuner):
         self._prior = np.full((2, 2), _PRIOR)
         self._evidence = np.full((2, 2), _PRIOR)
         self._pools = np.full((2, 2), np.nan)
+        self._latest = [np.zeros((0, 3))] * 2  # per pool, rows of a slot and its two variances
 
     def _welcome(self, new: Mask) -> None:
         self._start = np.vstack([self._start, self.levels[new]])
@@ -39,8 +44,9 @@ class UnbiasedTuner(Tuner):
         if not len(rows):
             return np.zeros(self._sums.shape)
         terms, levels, moves = model.terms, self.levels[slots], self.is_motion[slots]
-        squares, leverage = least_squares(evidence.horizon, evidence.fit, rows)
-        freedom = np.array([1.0, terms.dimension - 1.0])
+        level = self.timeline.rows.derived[terms.source[rows]]
+        squares, leverage = least_squares(evidence.horizon, evidence.fit, rows, level)
+        freedom = np.column_stack([np.ones(len(rows)), terms.dimension - 1.0 - level])
         redundancy = np.maximum(freedom - leverage, 1e-6)
 
         # The share of each term's variance that is the level's doing, and not slack or a floor.
@@ -53,17 +59,36 @@ class UnbiasedTuner(Tuner):
         # The sideways misfit of a short step comes from slip and sightings, not from the compass.
         share[:, 1] *= ~moves | (radius > _BRISK * length)
 
-        # With half of a pool beyond the gate, the level is wrong rather than the rows.
         limit = (GATE**2 - 1 + freedom) * redundancy / freedom
-        wild = (squares > limit) & (share > 0)
-        for pool in (moves, ~moves):
-            wild[pool] &= 2 * wild[pool].sum(axis=0) <= (share[pool] > 0).sum(axis=0)
+        self._note(slots, np.where(share > 0, levels**2 * squares / redundancy, np.nan))
+        if (wild := (squares > limit) & (share > 0)).any():
+            wild = squares > limit * self._shortfall()[moves.astype(int)]
+            wild[:, 1] |= ~moves & (squares[:, 1] > _ASTRAY * terms.concentration[rows])
         share *= ~wild
         # Where the fit absorbs most of the noise, residuals answer only half of a change in it.
         response = (1 + redundancy / freedom) / 2
         counts = share**2 * response * redundancy
-        excess = share * (np.minimum(squares, limit) - redundancy)
+        excess = share * (squares - redundancy)
         return self._totals(slots, np.array([levels**2 * (counts + excess), counts]))
+
+    def _note(self, slots: Indices, variances: Vectors) -> None:
+        """Keep each pool's latest samples, and all of the fresh ones."""
+        for pool, latest in enumerate(self._latest):
+            fresh = np.column_stack([slots, variances])[self.is_motion[slots] == pool]
+            self._latest[pool] = np.vstack([latest, fresh])[-max(_LATEST, len(fresh)) :]
+
+    def _shortfall(self) -> Vectors:
+        """Per pool, how many times the median sample exceeds the levels, if that is beyond doubt.
+
+        The gate opens by as much, or a level far too low would reject all that could raise it.
+        """
+        factors = np.ones((2, 2))
+        for pool, column in np.ndindex(2, 2):
+            latest = self._latest[pool]
+            ratios = latest[:, 1 + column] / self.levels[latest[:, 0].astype(int), column] ** 2
+            if len(ratios := ratios[np.isfinite(ratios)]) >= _LEAST:
+                factors[pool, column] = np.median(ratios) / MEDIAN_SQUARE
+        return np.where(factors > _DOUBTLESS, factors, 1.0)
 
     def learn(self, evidence: Evidence) -> None:
         fresh, pool = self._measure(evidence), self.is_motion.astype(int)
@@ -80,6 +105,14 @@ class UnbiasedTuner(Tuner):
         before, self._sums = self.levels, self._measure(evidence)
         self._update()
         return bool((np.abs(np.log(self.levels / before)) > _SETTLED).any())
+
+    def rise_since(self, levels: Vectors) -> float:
+        counts, kinds = self._sums[1][: len(levels)], self.is_motion[: len(levels)]
+        now, then = (
+            pooled_levels(part, kinds, counts) for part in (self.levels[: len(levels)], levels)
+        )
+        rise = float(np.nan_to_num(now / then).max())
+        return rise if rise > _STALE else 1.0
 
     def _by_pool(self, values: np.ndarray) -> Vectors:
         return np.array([~self.is_motion, self.is_motion], dtype=float) @ values

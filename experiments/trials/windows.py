@@ -32,7 +32,9 @@ def _truth(mission: Mission, horizon: Horizon) -> Vectors:
 def _warm_start(before: Horizon, horizon: Horizon) -> Vectors | None:
     """The optimum of the window before, shifted as in tracking."""
     track, agents = before.to_grid(solve(before).positions).swapaxes(0, 1), len(before.agents)
-    prediction = predict(horizon, Outlook(track, np.zeros(agents), np.zeros(agents, bool)), Peers())
+    prediction = predict(
+        horizon, Outlook(track, np.zeros(agents), np.zeros(agents, bool)), Peers(), robust=False
+    )
     return None if prediction is None else prediction.positions
 
 

@@ -41,6 +41,13 @@ def without_anchors(mission, after, until):
     return without(mission, silent)
 
 
+def with_depths_for_elevations(mission):
+    truth = mission.truth
+    depth = -truth["z"] + np.random.default_rng(0).normal(0, 0.1, len(truth))
+    mission = edited(edited(mission, elevation_deg=np.nan), "velocities", pitch_deg=np.nan)
+    return replace(mission, depths=truth[["time", "agent"]].assign(depth=depth))
+
+
 def mean_error(tracks, mission, skip=20):
     return errors(tracks, mission.truth)[skip:].mean()
 

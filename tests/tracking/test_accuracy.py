@@ -11,7 +11,15 @@ from cvxloc import Noise
 from cvxloc.evaluation.baselines import true_start
 from cvxloc.evaluation.score import errors
 from cvxloc.model.tracks import COASTING, OK
-from tests.tracking.missions import edited, mean_error, run, without_anchors
+from tests.tracking.missions import (
+    drifting,
+    edited,
+    mean_error,
+    run,
+    with_depths_for_elevations,
+    without,
+    without_anchors,
+)
 
 MRCLAM = Noise(0.15, 1.5, 0.02, 2.0)
 GOATS = Noise(range_sigma=4.0, speed_sigma=0.2, heading_sigma_deg=5.0)
@@ -64,6 +72,54 @@ def test_a_fleet_that_is_moved_without_its_odometry_knowing_is_found_again():
     track[30:, 1] += 15
     mission = replace(cvxloc.simulate_tracks({"auv": track}, anchors), velocities=told)
     assert errors(cvxloc.localize(mission), mission.truth)[45:].max() < 1.5
+
+
+def with_fixes(every, steps):
+    """One agent that has only velocities and GNSS."""
+    track = drifting((0, 0), steps, (1.0, 0.3))
+    mission = cvxloc.simulate_tracks({"auv": track}, {"a": (0, 0)})
+    fixes = mission.truth[::every].assign(sigma=2.0)
+    fixes[["x", "y"]] += np.random.default_rng(0).normal(0, 2, (len(fixes), 2))
+    return cvxloc.read_frames(
+        velocities=mission.velocities, fixes=fixes, truth=mission.truth, noise=mission.noise
+    )
+
+
+@pytest.mark.parametrize("solver", ["newton", "accelerated"])
+@pytest.mark.parametrize("every", [1, 5, 15])
+def test_a_bad_first_fix_gives_way_to_the_good_ones(every, solver):
+    mission = with_fixes(every, 70)
+    spoilt = edited(mission, "fixes", x=mission.fixes["x"] + 100 * (mission.fixes["time"] == 0))
+    tracks = cvxloc.localize(spoilt, solver=solver)
+    assert errors(tracks, mission.truth)[15 + 3 * every :].max() < 6
+    assert not tracks.warnings
+
+
+@pytest.mark.parametrize("solver", ["newton", "accelerated"])
+def test_a_spike_in_the_speed_is_overruled_at_once(solver):
+    mission = cvxloc.simulate(steps=30)
+    speeds = mission.velocities["speed"] + 30 * (mission.velocities["time"] == 15)
+    tracks = cvxloc.localize(edited(mission, "velocities", speed=speeds), solver=solver)
+    assert errors(tracks, mission.truth)[5:].max() < 1
+    assert list(tracks.outliers["file"]) == ["velocities.csv"] * 2
+
+
+@pytest.mark.parametrize("window", [10, "all"])
+def test_a_spike_in_the_depth_spoils_no_direction_derived_from_depths(window):
+    mission = with_depths_for_elevations(cvxloc.simulate("helix", steps=30))
+    depths = mission.depths["depth"] + 50 * (mission.depths["time"] == 15)
+    tracks = cvxloc.localize(edited(mission, "depths", depth=depths), window=window)
+    assert errors(tracks, mission.truth)[5:].max() < 1
+    assert (tracks.outliers["kind"] == "depth").sum() == 2
+
+
+def test_an_anchor_that_is_logged_rarely_counts_for_less_in_a_turn():
+    mission = cvxloc.simulate(steps=101)
+    sparse = without(mission, lambda rows: rows["time"] % 20 > 0, "anchors")
+    rows = cvxloc.localize(sparse, window="all").residuals.query("kind == 'anchor'")
+    sigma = rows.groupby("time")["sigma_m"].max()
+    np.testing.assert_allclose(sigma[[30, 60, 80]], 0.5)
+    assert sigma[70] > 2
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -127,4 +183,4 @@ def test_the_recordings(recordings, name, settings, limit):
     tracks = cvxloc.localize(mission, **settings)
     assert cvxloc.score(tracks, mission.truth, skip=20).mean_error <= limit
     assert np.isfinite(tracks.positions[20:-1]).all()
-    assert {warning.code for warning in tracks.warnings} <= {"unanchored", "ambiguous"}
+    assert {warning.code for warning in tracks.warnings} <= {"ambiguous"}

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cvxloc
@@ -35,6 +36,62 @@ def test_clean_logs_raise_nothing(scenario, settings):
     agents = 12 if scenario == "swarm" else None
     mission = unstated(cvxloc.simulate(scenario, seed=7, steps=50, agents=agents))
     assert not run(mission, **settings)[2]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_bearings_are_not_blamed_on_the_survey(seed):
+    anchors = {name: (*place, 0) for name, place in SQUARE.items()}
+    noise = cvxloc.Noise(range_sigma=0.05, bearing_sigma_deg=10.0)
+    mission = cvxloc.simulate_tracks({"p": drifting((30, 40, -9))}, anchors, noise=noise, seed=seed)
+    assert not run(unstated(without(mission, lambda rows: rows["time"] % 4 > 0)))[2]
+
+
+def test_sensors_that_start_a_moment_apart_raise_nothing(survey):
+    late = 0.3 * (survey.sightings["agent"].eq("q") | survey.sightings["target"].eq("q"))
+    tracks, _, warnings = run(edited(survey, time=survey.sightings["time"] + late))
+    assert tracks.status[0, 1] == UNANCHORED
+    assert not warnings
+
+
+def test_a_cause_common_to_all_anchors_is_not_blamed_on_each(survey):
+    warnings = run(edited(survey, bearing_deg=survey.sightings["bearing_deg"] + 15))[2]
+    assert list(warnings) == ["poor_fit"]
+    assert "magnetic" in warnings["poor_fit"]
+
+
+def test_rejected_fixes_and_velocities_are_reported(survey):
+    fixes = survey.truth.query("agent == 'p'").eval("x = x + 30").assign(sigma=1.0)
+    assert "100% of the fixes of p" in run(replace(survey, fixes=fixes))[2]["poor_fit"]
+    fast = edited(survey, "velocities", speed=survey.velocities["speed"] * 3.6)
+    assert "velocities of q" in run(fast)[2]["poor_fit"]
+
+
+def test_a_wrong_unit_is_not_silently_learnt_as_noise(survey):
+    knots = edited(unstated(survey), "velocities", speed=survey.velocities["speed"] * 1.944)
+    assert "speed_sigma" in run(knots)[2]["poor_fit"]
+
+
+def test_fixes_from_before_the_first_instant_are_counted_and_only_the_last_used(survey):
+    times, (x, y) = np.arange(-60.0, 0), survey.truth[["x", "y"]].iloc[0]
+    fixes = pd.DataFrame(
+        {"time": times, "agent": "p", "x": x + 5 * (times + 1), "y": y, "sigma": 1}
+    )
+    tracks, _, warnings = run(replace(survey, fixes=fixes))
+    assert list(warnings) == ["early_fixes"]
+    assert warnings["early_fixes"].startswith("59 fixes")
+    assert tracks.residuals.query("kind == 'fix'")["time"].tolist() == [-1]
+
+
+def test_reversed_bearings_to_one_distant_beacon_are_named():
+    mission = cvxloc.simulate_tracks({"p": drifting((900, 900), 60, (1, 0.3))}, {"a": (0, 0)})
+    reversed_ = edited(mission, bearing_deg=mission.sightings["bearing_deg"] + 180)
+    assert "bearings as reversed" in run(unstated(reversed_))[2]["bearing_convention"]
+
+
+def test_one_agent_with_a_convention_of_its_own_is_named(survey):
+    rows = survey.sightings
+    bearings = rows["bearing_deg"].where(rows["agent"] == "p", 90 - rows["bearing_deg"])
+    assert "the angles of q " in run(edited(survey, bearing_deg=bearings))[2]["bearing_convention"]
 
 
 @pytest.mark.parametrize("bias", [0.5, -0.5])
@@ -76,9 +133,11 @@ def test_a_wrong_bearing_convention_is_named(survey, misread, reading):
     assert reading in warnings["bearing_convention"]
 
 
-def test_a_wrong_heading_convention_is_named(survey):
+@pytest.mark.parametrize("bearings", [True, False])
+def test_a_wrong_heading_convention_is_named(survey, bearings):
+    mission = survey if bearings else edited(unstated(survey), bearing_deg=np.nan)
     headings = 90 - survey.velocities["heading_deg"]
-    warnings = run(edited(survey, "velocities", heading_deg=headings))[2]
+    warnings = run(edited(mission, "velocities", heading_deg=headings), window="all")[2]
     assert "heading_enu_deg" in warnings["bearing_convention"]
 
 

@@ -7,7 +7,16 @@ import cvxloc
 from cvxloc import InputError, Noise
 from cvxloc.model.noise import PAPER_LEVELS
 from cvxloc.tracking.tuner import FLOORS
-from tests.tracking.missions import edited, mean_error, scaled_noise, unstated
+from tests.tracking.missions import (
+    SQUARE,
+    drifting,
+    edited,
+    mean_error,
+    scaled_noise,
+    unstated,
+    with_depths_for_elevations,
+    without,
+)
 
 SIGHTING_LEVELS = ("range_sigma", "bearing_sigma_deg")
 
@@ -90,6 +99,47 @@ def test_one_wild_range_is_an_outlier_and_not_noise(tuner, wild):
     assert np.abs(tracks.positions[20:]).max() < 0.15
     assert 182 in tracks.outliers["line"].to_numpy()
     assert tracks.noise["range_sigma"] < 0.08
+
+
+def test_an_elevation_derived_from_depths_says_nothing_about_bearing_noise():
+    anchors = {name: (*place, 0) for name, place in SQUARE.items()}
+    mission = cvxloc.simulate_tracks({"auv": drifting((30, 40, -5), 100)}, anchors)
+    tracks = cvxloc.localize(unstated(with_depths_for_elevations(mission)))
+    np.testing.assert_allclose(shares(tracks), 1, rtol=0.1)
+
+
+def test_memory_made_under_too_low_a_level_is_not_trusted_for_long():
+    anchors = {name: 20 * np.array(place) for name, place in SQUARE.items()}
+    ours, best = [], []
+    for seed in range(4):
+        track, noise = {"auv": drifting((700, 900), 100, (1, 0))}, Noise(range_sigma=5.0)
+        mission = cvxloc.simulate_tracks(track, anchors, noise=noise, seed=seed)
+        mission = without(mission, lambda rows: rows["time"] % 8 > 0)
+        best.append(mean_error(cvxloc.localize(mission), mission, 50))
+        ours.append(mean_error(cvxloc.localize(mission, initial_noise=Noise(0.5)), mission, 50))
+    assert np.mean(ours) < 1.3 * np.mean(best)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_outliers_on_the_only_link_do_not_inflate_its_level(seed):
+    track = {"auv": drifting((30, 40), 120)}
+    mission = cvxloc.simulate_tracks(track, {"a": (0, 0)}, outliers=0.1, seed=seed)
+    np.testing.assert_allclose(shares(cvxloc.localize(unstated(mission))), 1, rtol=0.25)
+
+
+def test_a_level_that_starts_a_hundred_times_too_low_still_rises():
+    tracks = cvxloc.localize(cvxloc.simulate(steps=80), initial_noise=Noise(range_sigma=0.005))
+    np.testing.assert_allclose(shares(tracks), 1, rtol=0.15)
+
+
+def test_a_start_with_reversed_bearings_is_not_learnt_as_noise():
+    mission = unstated(cvxloc.simulate_tracks({"p": drifting((30, 40), 60, (1, 0))}, {"a": (0, 0)}))
+    rows = mission.sightings
+    tracks = cvxloc.localize(
+        edited(mission, bearing_deg=rows["bearing_deg"] + 180 * (rows["time"] < 5))
+    )
+    assert mean_error(tracks, mission, 30) < 2
+    assert tracks.noise["bearing_sigma_deg"] < 3
 
 
 def test_a_slow_vehicle_keeps_its_heading_level():

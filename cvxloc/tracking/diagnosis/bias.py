@@ -18,13 +18,12 @@ from cvxloc.model.tracks import Tracks
 from cvxloc.solvers.linear import normal_equations
 from cvxloc.solvers.refine import Refiner
 from cvxloc.tracking.diagnosis.samples import Sample
-from cvxloc.tracking.tuner import FLOORS
+from cvxloc.tracking.tuner import FLOORS, MEDIAN_SQUARE
 
 _PASSES = 5
 _SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
 _MATTERS = 0.6  # range σ
 _CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
-_MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 class Bias(NamedTuple):
@@ -64,7 +63,7 @@ def _refit(sample: Sample, change: float, sigma: float) -> Sample:
 
 def _scatter(samples: list[Sample]) -> float:
     residuals = np.concatenate([sample.fit.along[_ranged(sample)] for sample in samples])
-    return max(float(np.sqrt(np.median(residuals**2) / _MEDIAN_SQUARE)), FLOORS[0])
+    return max(float(np.sqrt(np.median(residuals**2) / MEDIAN_SQUARE)), FLOORS[0])
 
 
 def _by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars]:
@@ -122,6 +121,7 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
     message = (
         f"Throughout the log, the ranges are about {abs(bias):.2f} m too "
         f"{'long' if bias > 0 else 'short'}; without that, they scatter by {noise:.2g} m. The "
-        f"estimates include this error. Check the antenna delay, or {action} every range."
+        f"estimates include this error. If the cause is a delay, {action} every range; a wrong "
+        "speed of sound looks much the same."
     )
     return Bias(Notice("range_bias", message), noise)

@@ -6,7 +6,7 @@ from cvxloc.model.errors import Notice
 from cvxloc.model.mission import Mission
 from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
-from cvxloc.tracking.diagnosis import coverage
+from cvxloc.tracking.diagnosis import coverage, misfit, unused
 from cvxloc.tracking.diagnosis.bias import Bias, range_bias
 from cvxloc.tracking.diagnosis.conventions import bearing_convention
 from cvxloc.tracking.diagnosis.samples import sample_windows
@@ -18,7 +18,8 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
     """One fault mimics the others, so only the one that explains most is named."""
     samples = sample_windows(timeline, tracks)
     suspects = suspect_anchors(timeline, samples)
-    candidates = bearing_convention(timeline), swapped_anchors(timeline, samples, suspects)
+    convention = bearing_convention(timeline, samples)
+    candidates = convention, swapped_anchors(timeline, samples, suspects)
     if found := [explanation for explanation in candidates if explanation is not None]:
         return min(found, key=lambda explanation: explanation.cost(samples)).notice, None
     if (bias := range_bias(timeline, tracks, samples)) is not None:
@@ -31,15 +32,17 @@ def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks, settings: Set
     fault, bias = _find_fault(timeline, tracks)
     if bias is not None and settings.tune and timeline.noise.range_sigma is None:
         tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
-    loose = None if settings.refine else coverage.loose_relaxation(tracks, settings)
+    loose = None if settings.refine else misfit.loose_relaxation(tracks, settings)
+    poor = misfit.poor_fit(tracks) or misfit.absurd_noise(tracks, timeline)
     found: list[Notice | None] = [
         fault,
         loose,
-        None if fault or loose else coverage.poor_fit(tracks),
+        None if fault or loose else poor,
         coverage.not_converged(tracks, settings),
         coverage.ambiguous(tracks),
         coverage.unanchored(tracks),
-        coverage.anchor_gap(mission, timeline),
-        coverage.missing_direction(mission, timeline),
+        unused.anchor_gap(mission, timeline),
+        unused.early_fixes(mission, timeline),
+        unused.missing_direction(mission, timeline),
     ]
     return replace(tracks, warnings=(*filter(None, found), *mission.warnings))

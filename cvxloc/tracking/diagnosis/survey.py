@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,22 +20,28 @@ _MOST_SWAPS = 30
 
 def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
     """Per anchor whose sightings are steadily wrong: the median miss in metres, worst first."""
-    parts: list[Any] = [np.empty((4, 0))]
+    parts = [np.empty((0, 3 + timeline.dimension))]
     for _, _, fit in samples:
         terms = fit.model.terms
-        rows = (terms.kind == ANCHOR).nonzero()[0]
         metres = np.hypot(fit.along, fit.lever * lengths(fit.across) * (terms.concentration > 0))
-        parts.append([terms.source[rows], metres[rows], *np.sqrt(fit.squares[:, rows])])
-    source, metres, along, across = np.concatenate(parts, axis=1)
-    if (np.maximum(along, across) > _OFF).sum() < _LEAST_ROWS / 2:
-        return pd.DataFrame()
+        along = fit.along * np.sqrt(fit.model.weight_along)
+        across = fit.across * np.sqrt(fit.model.weight_across)
+        parts.append(np.column_stack([terms.source, metres, along, across])[terms.kind == ANCHOR])
+    source, metres, residuals = np.split(np.vstack(parts), [1, 2], axis=1)
     agent, anchor = (
-        ends[source.astype(int)] for ends in (timeline.rows.agent, timeline.rows.target)
+        ends[source[:, 0].astype(int)] for ends in (timeline.rows.agent, timeline.rows.target)
     )
-    table = pd.DataFrame({"along": along, "across": across, "metres": metres})
-    scatter = table.groupby([agent, anchor]).diff().abs().groupby(anchor).median()
-    medians = table.groupby(anchor).median()
-    off = (medians > _OFF * scatter.clip(lower=1.0))[["along", "across"]].any(axis=1)
+
+    def sizes(signed: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({"along": np.abs(signed[:, 0]), "across": lengths(signed[:, 1:])})
+
+    table = sizes(residuals)
+    if (table.max(axis=1) > _OFF).sum() < _LEAST_ROWS / 2:
+        return pd.DataFrame()
+    changes = sizes(pd.DataFrame(residuals).groupby([agent, anchor]).diff().to_numpy())
+    scatter = changes.groupby(anchor).median().clip(lower=changes.median().clip(lower=1.0), axis=1)
+    medians = table.assign(metres=metres[:, 0]).groupby(anchor).median()
+    off = (medians[["along", "across"]] > _OFF * scatter).any(axis=1)
     enough = table.groupby(anchor).size() >= _LEAST_ROWS
     return medians[off & enough].sort_values("metres", ascending=False)
 
@@ -84,6 +89,14 @@ def misplaced_anchors(timeline: Timeline, suspects: pd.DataFrame) -> Notice | No
     if suspects.empty:
         return None
     who = listing(f"{timeline.anchors[k]} ({miss:.3g} m)" for k, miss in suspects["metres"].items())
+    seen = len(np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]))
+    if len(suspects) > max(seen / 2, 2):
+        return Notice(
+            "poor_fit",
+            f"Throughout the log, sightings steadily miss most anchors: {who}. A common cause is "
+            "likely. Check the unit of the ranges, magnetic against true north, the sign of the "
+            "depths, the clocks, and the frame of the survey.",
+        )
     return Notice(
         "anchor_mismatch",
         f"Throughout the log, sightings steadily miss the surveyed position of {who}. Check the "
