@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Mask
+from cvxloc.model.arrays import Indices, Mask
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import ANCHOR, FIX, LINK
 from cvxloc.solvers.likelihood import REJECTED, Fit
 
 _SHARE = 0.8  # of an instant's rows, which an agent must reject for a run to go on
-_LONG_RUN, _SHORT_RUN = 6, 3  # rows
+_FEW, _MANY = 3, 6  # rows
 _LASTING = 10  # instants
 
 
@@ -22,33 +22,43 @@ class Rejections:
     """
 
     def __init__(self) -> None:
-        # The run's rows, the instants since it began, and those since a row was accepted.
-        self._counts = np.zeros((3, 0, 2))
+        # A run's rows, the instants since it began, and its most rows at one instant.
+        self._runs = np.zeros((3, 0, 2))
         self.lost: Mask = np.zeros(0, dtype=bool)
         self.forsaken = self.lost
 
-    def count(self, horizon: Horizon, fit: Fit) -> None:
+    def count(self, horizon: Horizon, fit: Fit, channel_of_row: Indices) -> None:
         """Take in the newest instant of a solved window."""
-        terms, agents = fit.model.terms, len(horizon.agents)
-        if joined := agents - self._counts.shape[1]:
-            self._counts = np.pad(self._counts, ((0, 0), (0, joined), (0, 0)))
-        newest = horizon.node_instant[terms.head] == len(horizon.times) - 1
-        rows = np.flatnonzero(newest & ((terms.kind <= ANCHOR) | (terms.kind == FIX)))
-        rejected = fit.squares[:, rows].max(axis=0) > REJECTED**2
+        seen, bad = _tally(horizon, fit, channel_of_row)
+        if joined := len(seen) - self._runs.shape[1]:
+            self._runs = np.pad(self._runs, ((0, 0), (0, joined), (0, 0)))
+        rows, age, widest = self._runs
+        self._runs = np.array([rows + bad, age + (rows > 0), np.maximum(widest, bad)])
+        self._runs *= bad >= _SHARE * seen
 
-        linked = terms.kind[rows] == LINK
-        depth = (terms.kind[rows] == FIX) & (terms.weight[rows, 0] == 0)
-        cells = 2 * horizon.node_agent[np.append(terms.head[rows], terms.tail[rows[linked]])]
-        cells[: len(rows)] += depth
-        seen, bad = (
-            np.bincount(cells, counts, 2 * agents).reshape(agents, 2)
-            for counts in (None, np.append(rejected, rejected[linked]))
-        )
-        self._counts[1] += self._counts[0] > 0
-        self._counts[0] += bad
-        self._counts[2] += 1
-        self._counts *= bad >= _SHARE * seen
-        run, age, unconfirmed = self._counts
-        forsaken = (bad > 0) & (run >= _SHORT_RUN) & (age >= _LASTING)
-        lost = (run >= _LONG_RUN) | ((run >= _SHORT_RUN) & (unconfirmed >= _LASTING / 2))
+        rows, age, widest = self._runs
+        forsaken = (bad > 0) & (rows >= _FEW) & (age >= _LASTING)
+        lost = forsaken | (rows >= _MANY) | (widest >= _FEW)
         self.forsaken, self.lost = forsaken.sum(axis=1) > 0, lost.sum(axis=1) > 0
+
+
+def _tally(horizon: Horizon, fit: Fit, channel_of_row: Indices) -> np.ndarray:
+    """(2, agents, 2): the newest rows and the rejected ones, with depths in the second column.
+
+    A link counts once, as a misread target is misread for as long as it stays in view.
+    """
+    terms, agents = fit.model.terms, len(horizon.agents)
+    newest = horizon.node_instant[terms.head] == len(horizon.times) - 1
+    rows = np.flatnonzero(newest & ((terms.kind <= ANCHOR) | (terms.kind == FIX)))
+    rejected = fit.squares[:, rows].max(axis=0) > REJECTED**2
+    depth = (terms.kind[rows] == FIX) & (terms.weight[rows, 0] == 0)
+    linked = terms.kind[rows] == LINK
+    cells = 2 * horizon.node_agent[np.append(terms.head[rows], terms.tail[rows[linked]])]
+    cells[: len(rows)] += depth
+    channel = channel_of_row[terms.source[np.append(rows, rows[linked])]] + 1
+    keys, rejected = channel * 2 * agents + cells, np.append(rejected, rejected[linked])
+    counts = [
+        np.bincount(np.unique(part) % (2 * agents), minlength=2 * agents)
+        for part in (keys, keys[rejected])
+    ]
+    return np.reshape(counts, (2, agents, 2))

@@ -86,7 +86,7 @@ class Tracker:
             # Noise is learnt at the middle instant, where the fit has evidence from both sides.
             middle = range(newest - window // 2, newest - window // 2 + 1)
             self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, middle))
-        self._outlook = self._look_ahead(step, snapshot)
+        self._outlook = self._look_ahead(timeline, step, snapshot)
         return replace(step, seconds=time.perf_counter() - began)
 
     def smooth(self, timeline: Timeline) -> Step:
@@ -196,12 +196,12 @@ class Tracker:
             before[: len(self._outlook.variance)] = self._outlook.variance
         return local_covariances(horizon, fit, nodes, self._peers.share(before)), None
 
-    def _look_ahead(self, step: Step, snapshot: Snapshot) -> Outlook:
+    def _look_ahead(self, timeline: Timeline, step: Step, snapshot: Snapshot) -> Outlook:
         horizon = step.horizon
         variance = np.full(len(horizon.agents), np.nan)
         variance[snapshot.agents] = mean_variances(snapshot.covariances)
         lost = np.isnan(variance)
         if self.settings.robust:
-            self._rejections.count(horizon, step.fit)
+            self._rejections.count(horizon, step.fit, timeline.channels.of_row)
             lost = self._rejections.lost
         return Outlook(horizon.to_grid(step.positions).swapaxes(0, 1), variance, lost)

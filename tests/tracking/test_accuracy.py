@@ -74,6 +74,14 @@ def test_a_fleet_that_is_moved_without_its_odometry_knowing_is_found_again():
     assert errors(cvxloc.localize(mission), mission.truth)[45:].max() < 1.5
 
 
+def test_a_target_that_is_misread_for_a_moment_moves_nobody():
+    mission = cvxloc.simulate_tracks({"auv": drifting((30, 40), 200)}, {"a": (0, 0)}, step=0.2)
+    mission = without(mission, lambda rows: rows["time"].between(15, 20) | (rows["time"] > 22))
+    ranges = mission.sightings["range"] + 40 * (mission.sightings["time"] > 20)
+    tracks = cvxloc.localize(edited(mission, range=ranges), step=1.0)
+    assert errors(tracks, mission.truth)[10:-1].max() < 3
+
+
 def with_fixes(every, steps):
     """One agent that has only velocities and GNSS."""
     track = drifting((0, 0), steps, (1.0, 0.3))
