@@ -126,12 +126,15 @@ def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:
 
 def _levels(tracks: "Tracks", mission: "Mission", stated: set[str]) -> list[tuple[str, str]]:
     """The summary's rows on noise, by where each level came from."""
+    from cvxloc.model.noise import PAPER_LEVELS
     from cvxloc.report.statistics import LEVELS, used_levels
 
     rows: dict[str, list[str]] = {}
     for level in used_levels(mission):
         sensor, unit = LEVELS[level]
-        origin = "stated" if level in stated else "learnt" if tracks.settings["tune"] else "assumed"
+        # A level on which the log has no evidence stays where it started.
+        moved = abs(tracks.noise[level] / PAPER_LEVELS[level] - 1) > 1e-3
+        origin = "stated" if level in stated else "learnt" if moved else "assumed"
         text = f"{sensor} {tracks.noise[level]:.3g} {unit}".replace(" °", "°")
         rows.setdefault(f"{origin} noise", []).append(text)
     return [(label, ", ".join(texts)) for label, texts in rows.items()]

@@ -124,7 +124,7 @@ class Tracker:
         memory = recall(snapshot, lead_in)
         widening = np.full(agents, self.tuner.rise_since(levels) ** 2 if self.learns else 1.0)
         widening[np.flatnonzero(self._rejections.forsaken)] *= _FORSAKEN
-        return memory and memory.widened(widening)
+        return None if memory is None else memory.widened(widening)
 
     def _estimate(
         self,

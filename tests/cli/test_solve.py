@@ -80,7 +80,7 @@ def test_a_typed_log_with_bad_ranges_is_solved_from_the_good_ones(cvxloc, typed)
     typed(anchors=ANCHORS, sightings=f"time, agent, target, range/{rows}")
     result = cvxloc("solve log -o out")
     assert "[bad_range]" in result.stderr and "sightings.csv, line 5" in result.stderr
-    assert "learnt noise" in result.stdout and "heading" not in result.stdout
+    assert "assumed noise" in result.stdout and "heading" not in result.stdout
     assert pd.read_csv("out/estimates.csv").loc[0, ["x", "y"]].tolist() == pytest.approx(
         [30, 40], abs=0.02
     )
