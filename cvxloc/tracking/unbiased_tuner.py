@@ -126,6 +126,7 @@ class UnbiasedTuner(Tuner):
         pooled = (self._by_pool(sums) + prior * start) / (self._by_pool(counts) + prior)
         pooled = np.maximum(pooled.max(axis=0), FLOORS**2)
         self._pools = np.where(self._by_pool(counts) > 0, np.sqrt(pooled), np.nan)
+        least = np.where(self.is_motion[:, None], [0.0, self._least_heading(start)], 0.0)
 
         # Channels borrow less from their pool the more they differ beyond chance.
         chi = (sums - counts * pooled[pool]) ** 2 / (pooled[pool] ** 2 * np.maximum(counts, 1.0))
@@ -133,4 +134,13 @@ class UnbiasedTuner(Tuner):
         borrowed = np.clip(2 / np.maximum(excess, 1e-9), *_BORROWED)[pool]
         learnt = np.sqrt((sums + borrowed * pooled[pool]) / (counts + borrowed))
         informed = self.free & np.isfinite(self._pools)[pool]
-        self.levels = np.where(informed, np.maximum(learnt, FLOORS), self.levels)
+        self.levels = np.where(informed, np.maximum(learnt, np.maximum(least, FLOORS)), self.levels)
+
+    def _least_heading(self, start: Vectors) -> float:
+        """The data say little of heading noise, and too low a level costs most. So if every other
+        level proved too low, it is taken to be too low by as much as the closest of them."""
+        rises = (self._pools**2 / np.where(start > 0, start, np.nan)).ravel()[:3]
+        rises = rises[np.isfinite(rises)]
+        if len(rises) < 2 or rises.min() < _STALE**2:
+            return 0.0
+        return float(np.sqrt(start[1, 1] * rises.min()))
