@@ -98,7 +98,7 @@ def test_parameters(figures):
 
 def test_speed(figures):
     error = figures("speed").error_m
-    assert error["5", "plain"] < error["1", "plain"] + 0.1
+    assert error["5", "plain"] < 2 * error["1", "plain"]
     assert error["5", "EKF"] > 10 * error["1", "EKF"]
     assert error["5", "driven EKF"] < 1.2 * error["5", "plain"]
 

@@ -1,0 +1,41 @@
+"""Refreshing docs/results.md from a run's files."""
+
+import re
+
+import pytest
+
+from experiments import page
+from experiments.tables import TABLES
+
+TEXT = "Before.\n<!-- table speed -->\nold\n<!-- end -->\n![Speed](figures/speed.png)\n"
+ROWS = """case,method,measure,value,ci95
+1,EKF,error_m,0.16472,0.0022
+10,EKF,error_m,1554.2,31.7
+1,driven EKF,error_m,0.5,
+2,plain,error_m,1.13,5
+5,static,error_m,0.4,0.02
+"""
+
+
+def test_tables_and_plots_are_replaced_only_from_complete_results(tmp_path):
+    document = tmp_path / "results.md"
+    document.write_text(TEXT, "utf-8")
+    (tmp_path / "speed.csv").write_text(ROWS.replace("static", "other"))
+    with pytest.raises(ValueError, match="static"):
+        page.refresh(tmp_path, document)
+    (tmp_path / "speed.csv").write_text(ROWS)
+    with pytest.raises(FileNotFoundError, match=r"speed\.png"):
+        page.refresh(tmp_path, document)
+    assert document.read_text("utf-8") == TEXT
+
+    (tmp_path / "speed.png").write_bytes(b"plot")
+    page.refresh(tmp_path, document)
+    text = document.read_text("utf-8")
+    assert "| EKF | 0.165 ± 0.002 |  |  | 1,554 ± 32 |\n| driven EKF | 0.500 |" in text
+    assert re.sub(r"\n(\|.*\n)+\n", "old\n", text) == TEXT
+    assert (tmp_path / "figures" / "speed.png").read_bytes() == b"plot"
+
+
+def test_the_page_has_every_table_once():
+    marked = re.findall(r"<!-- table (\w+) -->", page.PAGE.read_text("utf-8"))
+    assert sorted(marked) == sorted(TABLES)
