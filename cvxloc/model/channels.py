@@ -1,6 +1,8 @@
 """Channels: the groups of measurements that share noise levels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,12 +38,15 @@ class Channels:
         pairs = (divmod(key, len(everyone)) for key in keys.tolist())
         return Channels([(everyone[a], everyone[b]) for a, b in pairs], of_row)
 
-    @property
+    @cached_property
     def is_motion(self) -> Mask:
         return np.array([agent == target for agent, target in self.names], dtype=bool)
 
     def stated(self, noise: Noise) -> Vectors:
         """(channels, 2): the length and the angle level, NaN where `noise` states none."""
+        if not any(isinstance(level, Mapping) for level in noise.stated().values()):
+            common = [[noise.lookup(name, "*", "*") for name in pair] for pair in LEVEL_NAMES]
+            return np.array(common)[self.is_motion.astype(int)]
         levels = [
             [noise.lookup(name, agent, target) for name in LEVEL_NAMES[agent == target]]
             for agent, target in self.names

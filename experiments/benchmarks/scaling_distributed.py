@@ -81,7 +81,7 @@ def _time_on_ranks(agents: int, repeats: int, cases: list[str]) -> None:
 
 
 def run(quick: bool = False) -> pd.DataFrame:
-    sizes, rounds, repeats = ((5, 10), 20, 1) if quick else ((50, 200, 1000), 500, 3)
+    sizes, rounds, repeats = ((5, 10), 20, 1) if quick else ((50, 200, 1000), 500, 5)
     rows = [row for method in DISTRIBUTED for row in _per_round(method, sizes, rounds, repeats)]
     return table([*rows, *_two_ranks(sizes[-1], repeats, list(_JOBS)[: 1 if quick else None])])
 

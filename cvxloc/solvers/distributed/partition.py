@@ -22,7 +22,8 @@ def partition(agents: int, pairs: Indices, parts: int) -> Indices:
         owner[members] = first
         if end - first > 1:
             middle = (first + end) // 2
-            left, right = _halve(graph.subgraph(members).copy(), int(sizes[first:middle].sum()))
+            part = graph if len(members) == agents else graph.subgraph(members).copy()
+            left, right = _halve(part, int(sizes[first:middle].sum()))
             pending += [(left, first, middle), (right, middle, end)]
     return owner
 
@@ -41,7 +42,8 @@ def _halve(graph: nx.Graph, size: int) -> tuple[list[int], list[int]]:
         for k, a in enumerate(hops)
         for b in hops[:k]
     ]
-    order = min(orders, key=lambda nodes: nx.cut_size(graph, nodes[:size]))
+    links = np.array(graph.edges, dtype=int).reshape(-1, 2)
+    order = min(orders, key=lambda nodes: (np.isin(links, nodes[:size]).sum(axis=1) == 1).sum())
     sides = nx.community.kernighan_lin_bisection(graph, (set(order[:size]), set(order[size:])))
     left, right = sides if len(sides[0]) == size else sides[::-1]
     return sorted(left), sorted(right)
