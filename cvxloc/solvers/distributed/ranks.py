@@ -1,6 +1,7 @@
 """One group of agents per MPI rank. Nothing here imports mpi4py: it is handed a communicator."""
 
 import os
+import platform
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -16,15 +17,16 @@ from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 
 _EAGER = 5e-4  # seconds of polling, after which a rank naps between looks
+_EAGER_WITH_A_CORE = 2e-2  # a core that dozes off is slow to wake, and holds up the next round
 _LONGEST_NAP = 5e-3
 _give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
-def wait_for(ready: Callable[[], Any]) -> Any:
+def wait_for(ready: Callable[[], Any], eager: float = _EAGER) -> Any:
     """MPI's own waits spin, and so starve the awaited rank wherever ranks outnumber cores."""
     began = time.perf_counter()
     while not (answer := ready()):
-        if (waited := time.perf_counter() - began) < _EAGER:
+        if (waited := time.perf_counter() - began) < eager:
             _give_way()
         else:
             time.sleep(min(waited / 4, _LONGEST_NAP))
@@ -46,6 +48,8 @@ class Ranks:
 
     def __init__(self, communicator: Any, owner: Indices, pairs: Indices) -> None:
         self.communicator, self.rank, self.owner = communicator, communicator.rank, owner
+        sharing = self.collect(platform.node()).count(platform.node())
+        self._eager = _EAGER_WITH_A_CORE if sharing <= (os.cpu_count() or 1) else _EAGER
         near, far = np.hstack([pairs, pairs[::-1]])
         cut = (owner[near] == self.rank) & (owner[far] != self.rank)
         near, far = near[cut], far[cut]
@@ -58,9 +62,9 @@ class Ranks:
         """Send each of these ranks its message, and return theirs."""
         link = self.communicator
         sends = [link.isend(message, peer) for peer, message in outgoing.items()]
-        incoming = {p: wait_for(partial(link.improbe, p)).recv() for p in outgoing}
+        incoming = {p: wait_for(partial(link.improbe, p), self._eager).recv() for p in outgoing}
         for send in sends:
-            wait_for(send.Test)
+            wait_for(send.Test, self._eager)
         return incoming
 
     def share(self, values: np.ndarray) -> np.ndarray:
