@@ -86,8 +86,8 @@ class Fit:
     def __init__(self, model: Likelihood, differences: Vectors) -> None:
         self.model, self.differences = model, differences
         polar, direction = model.polar, model.terms.direction
-        # A micrometre keeps κ/‖δ‖² finite for two vehicles at one point.
-        self.lever = np.where(polar, np.maximum(lengths(differences), 1e-6), 1.0)
+        # A bearing without a range can draw its ends together, where κ/‖δ‖² would swamp all else.
+        self.lever = np.where(polar, np.maximum(lengths(differences), 1e-3), 1.0)
         scaled = differences / self.lever[:, None]
         self.axis = np.where(polar[:, None], scaled, direction)
         extent = row_sums(self.axis * differences)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cvxloc.model.arrays import Matrices, Vectors
+from cvxloc.model.errors import SolverError
 from cvxloc.model.horizon import Horizon
 from cvxloc.model.terms import MEMORY, Terms
 from cvxloc.solvers.banded import BandedEquations, BandedFactor
@@ -65,7 +66,14 @@ class Refiner:
         self, start: Vectors, tolerance: float = 1e-5, limit: int = 60, worthwhile: float = -np.inf
     ) -> Descent[Fit]:
         model = self.model
-        return descend(model, model.terms, self.system, start, tolerance, limit, 0.3, worthwhile)
+        try:
+            return descend(
+                model, model.terms, self.system, start, tolerance, limit, 0.3, worthwhile
+            )
+        except np.linalg.LinAlgError:
+            raise SolverError(
+                "refinement failed, as the noise levels are too far apart; try --no-refine"
+            ) from None
 
 
 def likelihood_bound(horizon: Horizon, start: Vectors) -> float:
