@@ -126,7 +126,6 @@ def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:
 
 def _levels(tracks: "Tracks", mission: "Mission", stated: set[str]) -> list[tuple[str, str]]:
     """The summary's rows on noise, by where each level came from."""
-    from cvxloc.model.noise import PAPER_LEVELS
     from cvxloc.report.statistics import LEVELS, used_levels
 
     rows: dict[str, list[str]] = {}

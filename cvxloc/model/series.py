@@ -98,10 +98,13 @@ class Series:
         age = np.where(self._owner[after - 1] == owner, tick - self._tick[after - 1], np.inf)
         return after, arrival, age
 
-    def _slopes(self, row: Indices) -> np.ndarray:
-        """Per tick, from the row before; zero across a gap."""
+    def _changes(self, row: Indices) -> np.ndarray:
+        """From the row before; zero across a gap."""
         change = self._values[row] - self._values[np.maximum(row - 1, -1)]
-        return np.where(self._gap[row, None], 0.0, change / self._interval[row, None])
+        return np.where(self._gap[row, None], 0.0, change)
+
+    def _slopes(self, row: Indices) -> np.ndarray:
+        return self._changes(row) / self._interval[row, None]
 
     def at(self, owner: Indices, tick: Scalars, now: Scalars) -> Reading:
         """Interpolate, though never across a long gap; or carry the latest motion forward."""
@@ -127,9 +130,7 @@ class Series:
         after, arrival, _ = self._locate(owner, tick)
         arrived = (arrival <= now) & np.isfinite(arrival)
         row = np.where(arrived, after, after - 1)
-        change = self._values[row] - self._values[np.maximum(row - 1, -1)]
-        change[self._gap[row]] = 0.0
-        return Serving(self._values[row], change, self._hold[row] / SECOND, ~arrived)
+        return Serving(self._values[row], self._changes(row), self._hold[row] / SECOND, ~arrived)
 
     def integral(
         self, owner: Indices, start: Scalars, end: Scalars, now: Scalars

@@ -10,8 +10,16 @@ from cvxloc.model.timeline import Timeline
 from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.tracking.tracker import Step
 
-_KINDS = np.array(["link", "anchor", "motion", "fix", "depth"], dtype=object)
-_TABLES = ("sightings", "sightings", "velocities", "fixes", "depths")
+TABLE_OF_KIND = {
+    "link": "sightings",
+    "anchor": "sightings",
+    "motion": "velocities",
+    "fix": "fixes",
+    "depth": "depths",
+}
+"""The table of a log that each kind of residual comes from, in the order of the terms' kinds."""
+
+_KINDS = np.array(list(TABLE_OF_KIND), dtype=object)
 
 
 class Residuals:
@@ -52,7 +60,7 @@ class Residuals:
         directed = concentration > 0
 
         agents = np.array(timeline.agents + timeline.anchors, dtype=object)
-        files = np.array([mission.file(table) for table in _TABLES], dtype=object)
+        files = np.array([mission.file(table) for table in TABLE_OF_KIND.values()], dtype=object)
         return pd.DataFrame(
             {
                 "file": files[kind],

@@ -19,9 +19,11 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
     samples = sample_windows(timeline, tracks)
     suspects = suspect_anchors(timeline, samples)
     convention = bearing_convention(timeline, samples)
-    candidates = convention, swapped_anchors(timeline, samples, suspects)
-    if found := [explanation for explanation in candidates if explanation is not None]:
-        return min(found, key=lambda explanation: explanation.cost(samples)).notice, None
+    swap = swapped_anchors(timeline, samples, suspects)
+    if convention and swap:
+        return min(convention, swap, key=lambda explanation: explanation.cost(samples)).notice, None
+    if only := convention or swap:
+        return only.notice, None
     if (bias := range_bias(timeline, tracks, samples)) is not None:
         return bias.notice, bias
     return misplaced_anchors(timeline, suspects), None
@@ -33,11 +35,10 @@ def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks, settings: Set
     if bias is not None and settings.tune and timeline.noise.range_sigma is None:
         tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
     loose = None if settings.refine else misfit.loose_relaxation(tracks, settings)
-    poor = misfit.poor_fit(tracks) or misfit.absurd_noise(tracks, timeline)
     found: list[Notice | None] = [
         fault,
         loose,
-        None if fault or loose else poor,
+        None if fault or loose else misfit.poor_fit(tracks, timeline),
         coverage.not_converged(tracks, settings),
         coverage.ambiguous(tracks),
         coverage.unanchored(tracks),

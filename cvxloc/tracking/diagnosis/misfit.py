@@ -9,18 +9,12 @@ from cvxloc.model.timeline import Timeline
 from cvxloc.model.tracks import Tracks
 from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.tracking.diagnosis.times import period
+from cvxloc.tracking.residuals import TABLE_OF_KIND
 from cvxloc.tracking.settings import Settings
 
 _LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
 _POOR_SHARE, _POOR_COUNT = 0.3, 10
 _ABSURD_DEG = 25.0
-_ROWS = {
-    "link": "sightings",
-    "anchor": "sightings",
-    "motion": "velocities",
-    "fix": "fixes",
-    "depth": "depths",
-}
 
 
 def loose_relaxation(tracks: Tracks, settings: Settings) -> Notice | None:
@@ -51,12 +45,16 @@ def loose_relaxation(tracks: Tracks, settings: Settings) -> Notice | None:
     )
 
 
-def poor_fit(tracks: Tracks) -> Notice | None:
+def poor_fit(tracks: Tracks, timeline: Timeline) -> Notice | None:
+    return _wild_rows(tracks) or _absurd_noise(tracks, timeline)
+
+
+def _wild_rows(tracks: Tracks) -> Notice | None:
     rows = tracks.residuals
     wild = (rows["residual_m"].abs() > REJECTED * rows["sigma_m"]) | (
         rows["residual_deg"].abs() > REJECTED * rows["sigma_deg"]
     )
-    counts = wild.groupby([rows["agent"], rows["kind"].map(_ROWS)]).agg(["mean", "sum"])
+    counts = wild.groupby([rows["agent"], rows["kind"].map(TABLE_OF_KIND)]).agg(["mean", "sum"])
     shares = counts["mean"][(counts["mean"] > _POOR_SHARE) & (counts["sum"] >= _POOR_COUNT)]
     if shares.empty:
         return None
@@ -70,7 +68,7 @@ def poor_fit(tracks: Tracks) -> Notice | None:
     )
 
 
-def absurd_noise(tracks: Tracks, timeline: Timeline) -> Notice | None:
+def _absurd_noise(tracks: Tracks, timeline: Timeline) -> Notice | None:
     """Learning can pass a wrong convention off as noise, and then no row looks wild."""
     steps = timeline.rows.radius[timeline.rows.kind == MOTION]
     speed = steps.mean() / timeline.grid.step if len(steps) else np.inf

@@ -41,19 +41,22 @@ class Pairs:
         early, late = order[np.tile(early, 2)], order[np.minimum(late, len(order) - 1)]
 
         self._shape = timeline.steps, agents
+        self._reckonings: dict[Reading, np.ndarray] = {}  # of the whole fleet, shared with `of`
         self._motion = terms[
             timeline.final & (terms.kind == MOTION) & (directed | (terms.radius == 0))
         ]
         self._early, self._late = sights[early], sights[late]
         steps = instant[late] - instant[early]
         ones = np.ones((len(self._motion), 1))
-        covered = self._travelled(ones, 1.0)[:, 0] == steps * (1 + (self._early.kind == LINK))
+        covered = self._travelled(self._running_sums(ones), 1.0)[:, 0] == steps * (
+            1 + (self._early.kind == LINK)
+        )
         valid = (group[early] == group[late]) & (early != late) & (steps <= 3 * _LAG) & covered
         self._early, self._late, self._lagged = self._early[valid], self._late[valid], lagged[valid]
         self._sigma = np.sqrt(
             _variance(self._early)
             + _variance(self._late)
-            + self._travelled(_variance(self._motion)[:, None], 1.0)[:, 0]
+            + self._travelled(self._running_sums(_variance(self._motion)[:, None]), 1.0)[:, 0]
         )
 
     def __len__(self) -> int:
@@ -66,12 +69,16 @@ class Pairs:
         pairs._lagged, pairs._sigma = self._lagged[own], self._sigma[own]
         return pairs
 
-    def _travelled(self, values: np.ndarray, tail_sign: float) -> np.ndarray:
-        """Sums of a value per motion term between each pair, for the head plus or less the tail."""
+    def _running_sums(self, values: np.ndarray) -> np.ndarray:
+        """Per node, the sum of a value per motion term along its agent's track so far."""
         steps, agents = self._shape
         totals = np.zeros((steps * agents + 1, values.shape[1]))  # the last row is no node's
         totals[self._motion.head] = values
         totals[:-1] = totals[:-1].reshape(steps, -1).cumsum(axis=0).reshape(-1, values.shape[1])
+        return totals
+
+    def _travelled(self, totals: np.ndarray, tail_sign: float) -> np.ndarray:
+        """What running sums gain between each pair, for the head plus or less the tail."""
         head, tail = (
             totals[getattr(self._late, end)] - totals[getattr(self._early, end)]
             for end in ("head", "tail")
@@ -83,7 +90,9 @@ class Pairs:
         return late - early
 
     def travel(self, reading: Reading) -> Vectors:
-        return self._travelled(reread(self._motion, reading), -1.0)
+        if reading not in self._reckonings:
+            self._reckonings[reading] = self._running_sums(reread(self._motion, reading))
+        return self._travelled(self._reckonings[reading], -1.0)
 
     def misfit(self, jumps: Vectors, travel: Vectors) -> float:
         """In σ, at a quantile that outliers do not reach; the worse of near and lagged pairs."""
