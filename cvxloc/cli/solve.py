@@ -33,7 +33,10 @@ def _initial(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...])
 
 
 def _switch(name: str, text: str) -> Any:
-    return click.option(f"--no-{name}", name, flag_value=False, default=True, help=text)
+    """`--no-NAME` sets NAME to false. Click 8.3.0 to 8.3.2 misread `flag_value=False`."""
+    return click.option(
+        f"--no-{name}", name, is_flag=True, callback=lambda _c, _p, given: not given, help=text
+    )
 
 
 @click.command()
