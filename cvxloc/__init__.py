@@ -14,15 +14,16 @@ if TYPE_CHECKING:
     from cvxloc.evaluation.ekf import run_ekf as run_ekf
     from cvxloc.evaluation.score import score as score
     from cvxloc.evaluation.validate import validate as validate
-    from cvxloc.io.log import read_frames as read_frames
-    from cvxloc.io.log import read_log as read_log
-    from cvxloc.io.log import write_log as write_log
-    from cvxloc.model.errors import InputError as InputError
-    from cvxloc.model.errors import SolverError as SolverError
-    from cvxloc.model.horizon import Horizon as Horizon
-    from cvxloc.model.mission import Mission as Mission
-    from cvxloc.model.noise import Noise as Noise
-    from cvxloc.model.tracks import Tracks as Tracks
+    from cvxloc.fleet.agent import Agent as Agent
+    from cvxloc.io.logs.folder import read_frames as read_frames
+    from cvxloc.io.logs.folder import read_log as read_log
+    from cvxloc.io.logs.folder import write_log as write_log
+    from cvxloc.mission.mission import Mission as Mission
+    from cvxloc.mission.noise import Noise as Noise
+    from cvxloc.mission.tracks import Tracks as Tracks
+    from cvxloc.problem.errors import InputError as InputError
+    from cvxloc.problem.errors import SolverError as SolverError
+    from cvxloc.problem.horizon import Horizon as Horizon
     from cvxloc.report.folder import write_results as write_results
     from cvxloc.report.plots import plot as plot
     from cvxloc.report.plots import plot_convergence as plot_convergence
@@ -33,23 +34,22 @@ if TYPE_CHECKING:
     from cvxloc.simulation.simulate import simulate as simulate
     from cvxloc.simulation.simulate import simulate_tracks as simulate_tracks
     from cvxloc.solvers.conic import ConicModel as ConicModel
-    from cvxloc.solvers.distributed.agent import Agent as Agent
     from cvxloc.solvers.registry import solve as solve
     from cvxloc.solvers.solution import Solution as Solution
     from cvxloc.tracking.localize import localize as localize
     from cvxloc.tracking.localizer import Localizer as Localizer
 
 _HOMES = {
-    "Agent": "solvers.distributed.agent",
+    "Agent": "fleet.agent",
     "ConicModel": "solvers.conic",
-    "Horizon": "model.horizon",
-    "InputError": "model.errors",
+    "Horizon": "problem.horizon",
+    "InputError": "problem.errors",
     "Localizer": "tracking.localizer",
-    "Mission": "model.mission",
-    "Noise": "model.noise",
+    "Mission": "mission.mission",
+    "Noise": "mission.noise",
     "Solution": "solvers.solution",
-    "SolverError": "model.errors",
-    "Tracks": "model.tracks",
+    "SolverError": "problem.errors",
+    "Tracks": "mission.tracks",
     "compare": "evaluation.compare",
     "localize": "tracking.localize",
     "plot": "report.plots",
@@ -58,15 +58,15 @@ _HOMES = {
     "plot_errors": "report.plots",
     "plot_noise": "report.plots",
     "plot_residuals": "report.plots",
-    "read_frames": "io.log",
-    "read_log": "io.log",
+    "read_frames": "io.logs.folder",
+    "read_log": "io.logs.folder",
     "run_ekf": "evaluation.ekf",
     "score": "evaluation.score",
     "simulate": "simulation.simulate",
     "simulate_tracks": "simulation.simulate",
     "solve": "solvers.registry",
     "validate": "evaluation.validate",
-    "write_log": "io.log",
+    "write_log": "io.logs.folder",
     "write_results": "report.folder",
 }
 __all__ = list(_HOMES)

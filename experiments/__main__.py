@@ -8,8 +8,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from cvxloc.io.staging import require_writable
-from cvxloc.model.errors import InputError
+from cvxloc.io.output.staging import require_writable
+from cvxloc.problem.errors import InputError
 from cvxloc.report.style import style
 from experiments.benchmarks.__main__ import hardware
 from experiments.beyond.recordings import find_recordings

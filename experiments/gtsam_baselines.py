@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 
 from cvxloc.evaluation.ekf import START_SIGMA, as_start
 from cvxloc.evaluation.ekf_steps import Steps
-from cvxloc.model.arrays import Indices, Matrices, Vectors, diagonal, outer
-from cvxloc.model.errors import InputError
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.mission import Mission
-from cvxloc.model.terms import MOTION, NO_NODE, Terms
-from cvxloc.model.tracks import OK, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tracks import OK, Tracks
+from cvxloc.problem.arrays import Indices, Matrices, Vectors, diagonal, outer
+from cvxloc.problem.errors import InputError
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import MOTION, NO_NODE, Terms
 from cvxloc.solvers.likelihood import sideways_variance
 
 PINNED = 1e-5

@@ -4,11 +4,13 @@ import ast
 from importlib.util import resolve_name
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cvxloc"
 FOLDERS = [
-    "model", "simulation", "io", "solvers", "tracking", "evaluation", "testing", "report", "cli",
+    "problem", "mission", "simulation", "io", "solvers", "diagnosis", "tracking",
+    "fleet", "evaluation", "testing", "report", "cli",
 ]  # fmt: skip
 
 
@@ -47,9 +49,25 @@ def test_a_folder_imports_only_from_those_above_it(folder):
     assert upward == []
 
 
+def test_no_files_import_each_other_in_a_circle():
+    # The package's own file only names the public classes, and loads them on first use.
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.glob("*/**/*.py")
+    }
+    graph = nx.DiGraph(
+        (module, imported)
+        for module, path in paths.items()
+        for name in own_imports(path)
+        for imported in {name, name.rpartition(".")[0]} & paths.keys()
+    )
+    assert graph.has_edge("cvxloc.mission.mission", "cvxloc.mission.timeline")
+    assert [part for part in nx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
 def test_the_reference_imports_no_other_solving_code():
     names = own_imports(PACKAGE / "solvers" / "conic.py")
-    assert {name for name in names if not name.startswith("cvxloc.model.")} == {
+    assert {name for name in names if not name.startswith("cvxloc.problem.")} == {
         "cvxloc.solvers.solution.Solution"
     }
     # The closed form for y, w and s and the matrix form are the other solvers' starting points.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cvxloc.model.errors import Notice
+from cvxloc.problem.errors import Notice
 
 if TYPE_CHECKING:
     from cvxloc.tracking.localize import Progress
@@ -39,7 +39,7 @@ def warn(notices: Iterable[Notice]) -> None:
 
 
 def show_json(summary: dict[str, Any]) -> None:
-    from cvxloc.io.results import strict_json
+    from cvxloc.io.output.results import strict_json
 
     click.echo(strict_json(summary))
 

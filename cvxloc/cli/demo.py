@@ -26,7 +26,7 @@ def demo(scenario: str, out: Path, as_json: bool) -> None:
     SCENARIO is lawnmower, lap, helix or swarm.
     """
     from cvxloc.evaluation.demonstration import demonstrate
-    from cvxloc.io.results import check_destination, store_results
+    from cvxloc.io.output.results import check_destination, store_results
     from cvxloc.report.page import render_report
     from cvxloc.report.pictures import demo_png
 

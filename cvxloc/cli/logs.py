@@ -8,7 +8,7 @@ import click
 from cvxloc.cli import console, options
 
 if TYPE_CHECKING:
-    from cvxloc.model.mission import Mission
+    from cvxloc.mission.mission import Mission
 
 _destination = options.together(
     click.option(
@@ -19,7 +19,7 @@ _destination = options.together(
 
 
 def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
-    from cvxloc.io.log import write_log
+    from cvxloc.io.logs.folder import write_log
 
     write_log(mission, out, overwrite=overwrite)
     console.warn(mission.warnings)
@@ -66,6 +66,6 @@ def simulate(scenario: str, out: Path, overwrite: bool, **flags: Any) -> None:
 @_destination
 def convert(source: Path, out: Path, overwrite: bool) -> None:
     """Turn an MRCLAM folder or a .pyfg file into a log."""
-    from cvxloc.io.convert import convert
+    from cvxloc.io.formats.convert import convert
 
     _save(convert(source), out, overwrite)

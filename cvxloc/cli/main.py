@@ -11,7 +11,7 @@ from cvxloc.cli.demo import demo
 from cvxloc.cli.logs import convert, simulate
 from cvxloc.cli.solve import solve
 from cvxloc.cli.validate import validate
-from cvxloc.model.errors import InputError, SolverError
+from cvxloc.problem.errors import InputError, SolverError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cvxloc.cli import console
-from cvxloc.model.errors import InputError, SolverError
+from cvxloc.problem.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from cvxloc.model.mission import Mission
-    from cvxloc.model.tracks import Tracks
+    from cvxloc.mission.mission import Mission
+    from cvxloc.mission.tracks import Tracks
 
 
 def _world() -> Any:
@@ -33,10 +33,10 @@ def localize_with_mpi(
 ) -> "tuple[Tracks, Mission] | None":
     """The tracks and the mission on rank 0, and nothing on the others."""
     world = _world()
-    from cvxloc.io.log import read_log
-    from cvxloc.io.results import check_destination
-    from cvxloc.solvers.distributed.ranks import meet
-    from cvxloc.tracking.cluster import Job, localize_on_ranks
+    from cvxloc.fleet.cluster import Job, localize_on_ranks
+    from cvxloc.fleet.ranks import meet
+    from cvxloc.io.logs.folder import read_log
+    from cvxloc.io.output.results import check_destination
 
     job = refusal = tracks = None
     try:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cvxloc.model.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
 
 SCENARIO = click.Choice(["lawnmower", "lap", "helix", "swarm"])
 SOLVER = click.Choice(["newton", "conic", "fista", "accelerated"])

@@ -7,12 +7,12 @@ import click
 
 from cvxloc.cli import console, options
 from cvxloc.cli.mpi import localize_with_mpi
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.problem.errors import InputError, listing
 
 if TYPE_CHECKING:
-    from cvxloc.model.mission import Mission
-    from cvxloc.model.tracks import Tracks
+    from cvxloc.mission.mission import Mission
+    from cvxloc.mission.tracks import Tracks
 
 _STAGES = {
     "memory": "memory",
@@ -108,8 +108,8 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
 
 
 def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mission]":
-    from cvxloc.io.log import read_log
-    from cvxloc.io.results import check_destination
+    from cvxloc.io.logs.folder import read_log
+    from cvxloc.io.output.results import check_destination
     from cvxloc.tracking.localize import localize
 
     check_destination(out, log)

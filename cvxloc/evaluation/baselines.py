@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from cvxloc.evaluation.ekf import START_SIGMA, as_start, filter_steps
 from cvxloc.evaluation.ekf_steps import Steps
 from cvxloc.evaluation.score import score
-from cvxloc.model.arrays import Vectors
-from cvxloc.model.errors import InputError
-from cvxloc.model.mission import Mission, column
-from cvxloc.model.noise import Noise
-from cvxloc.model.timeline import mission_grid
-from cvxloc.model.tracks import COASTING, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.tables import column
+from cvxloc.mission.timeline import mission_grid
+from cvxloc.mission.tracks import COASTING, Tracks
+from cvxloc.problem.arrays import Vectors
+from cvxloc.problem.errors import InputError
 
 ACCELERATION_SIGMAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 

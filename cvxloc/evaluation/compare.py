@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvxloc.model.arrays import Mask, Scalars, Vectors, diagonal, lengths
-from cvxloc.model.costs import best_auxiliaries
-from cvxloc.model.errors import InputError, require_positive
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Mask, Scalars, Vectors, diagonal, lengths
+from cvxloc.problem.costs import best_auxiliaries
+from cvxloc.problem.errors import InputError, require_positive
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.linear import factor_damped, normal_equations
 from cvxloc.solvers.newton import reduced_hessians
 from cvxloc.solvers.solution import Solution, as_positions

@@ -8,8 +8,8 @@ import numpy as np
 
 from cvxloc.evaluation.score import score
 from cvxloc.evaluation.summary import summarise
-from cvxloc.model.mission import Mission
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tracks import Tracks
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.solvers.solution import Solution

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from cvxloc.evaluation.ekf_steps import Steps
 from cvxloc.evaluation.ekf_update import update
-from cvxloc.model.arrays import Matrices, Vectors
-from cvxloc.model.errors import InputError, require_positive
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import Noise
-from cvxloc.model.tracks import OK, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.tracks import OK, Tracks
+from cvxloc.problem.arrays import Matrices, Vectors
+from cvxloc.problem.errors import InputError, require_positive
 
 START_SIGMA = 0.01
 """Metres. The default trusts the start, as befits one taken from the truth."""

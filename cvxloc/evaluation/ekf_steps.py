@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Scalars, outer
-from cvxloc.model.series import ASSUMED_SPEED
-from cvxloc.model.terms import MOTION, NO_NODE, Terms
-from cvxloc.model.timeline import Timeline
+from cvxloc.mission.series import ASSUMED_SPEED
+from cvxloc.mission.timeline import Timeline
+from cvxloc.problem.arrays import TINY, Scalars, outer
+from cvxloc.problem.terms import MOTION, NO_NODE, Terms
 
 
 @dataclass(frozen=True, eq=False)

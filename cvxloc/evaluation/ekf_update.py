@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer, row_sums
-from cvxloc.model.terms import Terms
+from cvxloc.problem.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer, row_sums
+from cvxloc.problem.terms import Terms
 
 _NEAR = 1e-6  # metres within which a predicted difference has no direction
 _RELINEARISE = 0.03  # a correction of this share of a range has bent that term's linearisation

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.errors import require_count
-from cvxloc.model.grid import Grid
-from cvxloc.model.mission import column
-from cvxloc.model.series import Series
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.grid import Grid
+from cvxloc.mission.series import Series
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.errors import require_count
 
 _CHI_SQUARED_95 = {2: 5.991464547, 3: 7.814727903}
 

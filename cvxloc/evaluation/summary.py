@@ -7,7 +7,7 @@ import pandas as pd
 
 from cvxloc import __version__
 from cvxloc.evaluation.score import score
-from cvxloc.model.tracks import STATUSES, Tracks
+from cvxloc.mission.tracks import STATUSES, Tracks
 from cvxloc.solvers.registry import DISTRIBUTED
 
 

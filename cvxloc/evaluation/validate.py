@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.evaluation.compare import compare
-from cvxloc.model.errors import InputError, require_count, require_positive
-from cvxloc.model.mission import Mission, Window, require_window
-from cvxloc.model.noise import Noise
+from cvxloc.mission.mission import Mission, require_window
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.timeline import Window
+from cvxloc.problem.errors import InputError, require_count, require_positive
 from cvxloc.solvers.refine import likelihood_bound
 from cvxloc.solvers.registry import DISTRIBUTED, SOLVERS, make_solver
 from cvxloc.solvers.solution import Solution

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from cvxloc.model.arrays import Scalars
-from cvxloc.model.errors import InputError
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import Scalars
+from cvxloc.problem.errors import InputError
 from cvxloc.report.style import MUTED, style
 
 LETTER = 0.075

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cvxloc.evaluation.score import true_positions
-from cvxloc.model.mission import Mission, column
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import Tracks
 from cvxloc.report import plots
 from cvxloc.report.axes import LETTER, row_label, short
 from cvxloc.report.maps import Map

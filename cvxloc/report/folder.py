@@ -4,10 +4,10 @@ from os import PathLike
 from typing import Any
 
 from cvxloc.evaluation.summary import summarise
-from cvxloc.io.results import store_results
-from cvxloc.model.errors import InputError
-from cvxloc.model.mission import Mission
-from cvxloc.model.tracks import Tracks
+from cvxloc.io.output.results import store_results
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.errors import InputError
 from cvxloc.report.axes import require_tracks
 from cvxloc.report.page import render_report
 from cvxloc.report.pictures import tracks_png

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.transforms import Bbox, offset_copy
 from mpl_toolkits.mplot3d import proj3d
 
-from cvxloc.model.arrays import Scalars
+from cvxloc.problem.arrays import Scalars
 from cvxloc.report.axes import short
 
 _GAP = 4.0  # points between a name and its point

@@ -12,9 +12,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from cvxloc.evaluation.score import true_positions
-from cvxloc.model.arrays import Vectors
-from cvxloc.model.mission import Mission, column
-from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, Tracks
+from cvxloc.problem.arrays import Vectors
 from cvxloc.report.axes import legend, lone
 from cvxloc.report.labels import Label, place_labels
 from cvxloc.report.style import ALARM, INK, MUTED, PALETTE, TRUTH, colour

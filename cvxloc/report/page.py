@@ -8,8 +8,9 @@ import pandas as pd
 
 from cvxloc import __version__
 from cvxloc.evaluation.score import errors, score
-from cvxloc.model.mission import Mission, column
-from cvxloc.model.tracks import OK, STATUSES, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import OK, STATUSES, Tracks
 from cvxloc.report import words
 from cvxloc.report.axes import require_tracks
 from cvxloc.report.figures import draw_figures

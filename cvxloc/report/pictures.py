@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cvxloc.evaluation.score import score
-from cvxloc.model.mission import Mission
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tracks import Tracks
 from cvxloc.report.maps import Map
 from cvxloc.report.plots import plot, plot_convergence
 from cvxloc.report.style import INK, MUTED, PALETTE, style

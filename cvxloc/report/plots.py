@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cvxloc.evaluation.score import errors
-from cvxloc.model.arrays import lengths
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.mission import Mission, column
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import lengths
+from cvxloc.problem.errors import InputError, listing
 from cvxloc.report import statistics
 from cvxloc.report.axes import (
     draw_series,

@@ -5,9 +5,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.channels import LEVEL_NAMES
-from cvxloc.model.mission import Mission, column, natural_order
-from cvxloc.model.tracks import AMBIGUOUS, UNANCHORED, Tracks
+from cvxloc.mission.channels import LEVEL_NAMES
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column, natural_order
+from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED, Tracks
 
 Grouping = Literal["link", "anchor"]
 Quantity = Literal["range", "bearing"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Scalars, Vectors
+from cvxloc.problem.arrays import Scalars, Vectors
 
 
 def _leg_and_turn(distance: Scalars, leg: float, radius: float) -> tuple[Scalars, Vectors]:

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.spatial import KDTree
 
-from cvxloc.model.arrays import Scalars, Vectors
+from cvxloc.problem.arrays import Scalars, Vectors
 from cvxloc.simulation import paths
 
 SWARM_SPACING = 25.0

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import vonmises_fisher
 
-from cvxloc.model.arrays import Scalars, Vectors, lengths, row_sums, to_compass, unit
-from cvxloc.model.errors import InputError, require_positive, require_share
-from cvxloc.model.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.problem.arrays import Scalars, Vectors, lengths, row_sums, to_compass, unit
+from cvxloc.problem.errors import InputError, require_positive, require_share
 from cvxloc.simulation.scenarios import Fleet
 
 

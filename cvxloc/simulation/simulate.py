@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvxloc.model import limits
-from cvxloc.model.arrays import Scalars
-from cvxloc.model.errors import InputError, listing, require_count, require_positive
-from cvxloc.model.grid import require_step
-from cvxloc.model.mission import Mission, empty_table
-from cvxloc.model.noise import PAPER_NOISE
+from cvxloc.mission.grid import require_step
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import PAPER_NOISE
+from cvxloc.mission.tables import empty_table
+from cvxloc.problem import limits
+from cvxloc.problem.arrays import Scalars
+from cvxloc.problem.errors import InputError, listing, require_count, require_positive
 from cvxloc.simulation.scenarios import SCENARIOS, SMALL_FLEETS, Fleet, swarm
 from cvxloc.simulation.sensors import Sensors, position_table
 

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
-from cvxloc.model.arrays import Indices, Matrices, Vectors
-from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.problem.arrays import Indices, Matrices, Vectors
+from cvxloc.problem.terms import NO_NODE, Terms
 
 
 class BandedFactor:

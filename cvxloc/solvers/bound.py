@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Vectors, diagonal, lengths, row_sums
-from cvxloc.model.costs import best_auxiliaries
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Vectors, diagonal, lengths, row_sums
+from cvxloc.problem.costs import best_auxiliaries
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.linear import normal_equations
 
 _PASSES = 12  # of balancing; two do, unless the weights are very unequal

@@ -7,11 +7,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxloc.model import limits
-from cvxloc.model.arrays import Indices, Vectors
-from cvxloc.model.errors import InputError, SolverError, listing
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, LINK, MOTION, NO_NODE, Terms
+from cvxloc.problem import limits
+from cvxloc.problem.arrays import Indices, Vectors
+from cvxloc.problem.errors import InputError, SolverError, listing
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.solution import Solution
 
 # A tolerance on the cost bounds the positions only through its square root, so ask for more than

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from cvxloc.model.arrays import Indices, Mask, Matrices, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import LINK, MOTION, NO_NODE, Terms
+from cvxloc.problem.arrays import Indices, Mask, Matrices, Vectors
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.banded import BandedEquations, BandedFactor
 from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.refine import JointEquations

@@ -5,8 +5,8 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from cvxloc.model.arrays import Matrices, Vectors
-from cvxloc.model.terms import Terms
+from cvxloc.problem.arrays import Matrices, Vectors
+from cvxloc.problem.terms import Terms
 from cvxloc.solvers.linear import (
     LEAST_DAMPING,
     MOST_DAMPING,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Matrices, Scalars, Vectors, diagonal, outer, row_sums
-from cvxloc.model.terms import Terms
+from cvxloc.problem.arrays import Matrices, Scalars, Vectors, diagonal, outer, row_sums
+from cvxloc.problem.terms import Terms
 from cvxloc.solvers.linear import NormalEquations, factor_damped
 
 _FINAL_BARRIER = 1e-12  # the cost per term that the barrier may still add

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cvxloc.model.arrays import Indices, Matrices, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import MOTION, NO_NODE, Terms
+from cvxloc.problem.arrays import Indices, Matrices, Vectors
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import MOTION, NO_NODE, Terms
 from cvxloc.solvers.banded import BandedEquations, BandedFactor
 
 _CHUNK = 10  # instants of one agent that move as one in the coarse problem

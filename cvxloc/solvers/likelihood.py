@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Matrices, Scalars, Vectors, lengths, outer, row_sums
-from cvxloc.model.terms import MEMORY, MOTION, Terms
+from cvxloc.problem.arrays import TINY, Matrices, Scalars, Vectors, lengths, outer, row_sums
+from cvxloc.problem.terms import MEMORY, MOTION, Terms
 
 CAUCHY_SCALE = 3.0
 """c, the residual in σ at which the robust weight is one half."""

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from cvxloc.model.arrays import Matrices, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.problem.arrays import Matrices, Vectors
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import NO_NODE, Terms
 from cvxloc.solvers.banded import BandedEquations
 from cvxloc.solvers.iterative import IterativeEquations
 

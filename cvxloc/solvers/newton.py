@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer
-from cvxloc.model.errors import SolverError, require_count, require_positive
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import NO_NODE, Terms
+from cvxloc.problem.arrays import TINY, Matrices, Vectors, diagonal, lengths, outer
+from cvxloc.problem.errors import SolverError, require_count, require_positive
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import NO_NODE, Terms
 from cvxloc.solvers.descent import descend
 from cvxloc.solvers.interior import follow_central_path
 from cvxloc.solvers.linear import NormalEquations, normal_equations

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Matrices, Vectors
-from cvxloc.model.errors import SolverError
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import MEMORY, Terms
+from cvxloc.problem.arrays import Matrices, Vectors
+from cvxloc.problem.errors import SolverError
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import MEMORY, Terms
 from cvxloc.solvers.banded import BandedEquations, BandedFactor
 from cvxloc.solvers.descent import Descent, descend
 from cvxloc.solvers.likelihood import Fit, Likelihood

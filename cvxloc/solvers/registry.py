@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.errors import InputError, listing
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.solution import Solution, Solver, as_positions
 
 DISTRIBUTED = ("fista", "accelerated")

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.anchoring import components, find_anchoring
-from cvxloc.model.arrays import Indices, Mask, Vectors, lengths, outer, row_sums
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
+from cvxloc.problem.anchoring import components, find_anchoring
+from cvxloc.problem.arrays import Indices, Mask, Vectors, lengths, outer, row_sums
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
+from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.refine import Refiner
 
 TIE = 5.0
@@ -21,6 +22,7 @@ TIE = 5.0
 _DISTINCT = 3.0  # range σ between two answers that count as different
 _MOST_FLIPS = 12
 _WORTHWHILE = 0.02  # cost; ranges alone leave curved valleys, along which descent only creeps
+_POLISHED = 1e-4  # the same, for the answer that is given out
 
 
 class Search(NamedTuple):
@@ -162,3 +164,15 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
     margin = (TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
     ways *= (moved & doubtful & (costs <= lowest + margin)[:, component])[:, :, None]
     return Search(positions, ways[lengths(ways).argmax(axis=0), nodes])
+
+
+def best_fit(horizon: Horizon, relaxed: Vectors, robust: bool) -> tuple[Vectors, Fit, Vectors]:
+    """The best positions that descent finds, their fit, and the way from each to a rival."""
+    doubtful, refiner = unpinned(horizon), Refiner(horizon, robust)
+    if not doubtful.any():
+        found = refiner(relaxed)
+        return found.positions, found.point, np.zeros(relaxed.shape)
+    nearest = refiner(relaxed, worthwhile=_POLISHED).positions
+    best, rivals = search(horizon, [nearest, relaxed], doubtful, robust)
+    found = refiner(best, worthwhile=_POLISHED)
+    return found.positions, found.point, rivals

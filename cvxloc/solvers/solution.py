@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.arrays import Indices, Scalars, Vectors
-from cvxloc.model.errors import InputError
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Indices, Scalars, Vectors
+from cvxloc.problem.errors import InputError
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.bound import lower_bound
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvxloc.evaluation.compare import COST_TOLERANCE, Comparison, compare
-from cvxloc.model.errors import SolverError, require_positive
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.errors import SolverError, require_positive
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.registry import solve
 from cvxloc.solvers.solution import Solution, as_positions
 from cvxloc.testing import suite

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import Noise
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError, listing
+from cvxloc.problem.horizon import Horizon
 from cvxloc.simulation.simulate import simulate, simulate_tracks
 
 _SCATTER = {

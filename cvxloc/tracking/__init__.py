@@ -1,1 +1,1 @@
-"""Window after window: memory, robust weights, noise learning and diagnosis."""
+"""`localize` and `Localizer`, and the paper's window with memory, robust weights and tuning."""

@@ -7,13 +7,14 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from cvxloc.io.names import fold, tidy
-from cvxloc.io.rows import clean_sightings, skip_repeats
-from cvxloc.io.table import Table
-from cvxloc.model.errors import InputError
-from cvxloc.model.mission import NAME_COLUMNS, Mission
-from cvxloc.model.noise import LARGEST_LEVEL, SMALLEST_LEVEL
-from cvxloc.model.series import HISTORY
+from cvxloc.io.logs.row_checks import clean_sightings, skip_repeats
+from cvxloc.io.text.names import fold, tidy
+from cvxloc.io.text.table import Table
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import LARGEST_LEVEL, SMALLEST_LEVEL
+from cvxloc.mission.series import HISTORY
+from cvxloc.mission.tables import NAME_COLUMNS
+from cvxloc.problem.errors import InputError
 
 COLUMNS = {
     "sightings": (

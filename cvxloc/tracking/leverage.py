@@ -6,8 +6,8 @@ pull, would then look 15% quieter than they are.
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Vectors, row_sums, unit
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Indices, Mask, Vectors, row_sums, unit
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.covariance import Covariance, OwnCovariance
 from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.linear import NormalEquations, normal_equations

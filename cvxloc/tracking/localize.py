@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import Noise
-from cvxloc.model.timeline import Timeline
-from cvxloc.model.tracks import Tracks
-from cvxloc.tracking.diagnosis.diagnose import diagnose
+from cvxloc.diagnosis.diagnose import diagnose
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import Tracks
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
@@ -60,5 +60,5 @@ def conclude(
 ) -> Tracks:
     """Turn a record into tracks, and diagnose them. `began` is on the performance counter."""
     tracks = record.tracks(mission, settings.describe() | {"step": timeline.grid.step})
-    tracks = diagnose(mission, timeline, tracks, settings)
+    tracks = diagnose(mission, timeline, tracks)
     return replace(tracks, seconds=time.perf_counter() - began)

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvxloc.io.log import read_anchors
-from cvxloc.model import limits
-from cvxloc.model.errors import InputError
-from cvxloc.model.grid import Grid, require_step
-from cvxloc.model.mission import natural_order
-from cvxloc.model.noise import Noise
-from cvxloc.model.timeline import Timeline
-from cvxloc.model.tracks import UNANCHORED, Tracks
+from cvxloc.io.logs.folder import read_anchors
+from cvxloc.mission.grid import Grid, require_step
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.tables import natural_order
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import UNANCHORED, Tracks
+from cvxloc.problem import limits
+from cvxloc.problem.errors import InputError
 from cvxloc.tracking.inbox import VACANT, Inbox, checked_cell, checked_row, stamp
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings

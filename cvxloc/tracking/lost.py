@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, FIX, LINK
+from cvxloc.problem.arrays import Indices, Mask
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, FIX, LINK
 from cvxloc.solvers.likelihood import REJECTED, Fit
 
 _SHARE = 0.8  # of an instant's rows, which an agent must reject for a run to go on

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Matrices, Scalars, Vectors, lengths, outer
-from cvxloc.model.terms import MEMORY, Terms
+from cvxloc.problem.arrays import Indices, Mask, Matrices, Scalars, Vectors, lengths, outer
+from cvxloc.problem.terms import MEMORY, Terms
 from cvxloc.solvers.likelihood import sideways_variance
 
 

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Indices, Mask, Vectors, lengths, row_sums
-from cvxloc.model.noise import Noise
-from cvxloc.tracking.tuner import FLOORS, Evidence, Tuner
+from cvxloc.mission.noise import FLOORS, Noise
+from cvxloc.problem.arrays import TINY, Indices, Mask, Vectors, lengths, row_sums
+from cvxloc.tracking.tuner import Evidence, Tuner
 
 WARM_UP = 20
 """Steps during which the initial levels are used."""

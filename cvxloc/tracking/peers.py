@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvxloc.model.anchoring import Spread
+from cvxloc.problem.anchoring import Spread
 
 
 class Peers:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Scalars, Vectors, row_sums
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import MOTION, NO_NODE
+from cvxloc.problem.arrays import Indices, Mask, Scalars, Vectors, row_sums
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import MOTION, NO_NODE
 from cvxloc.solvers.likelihood import Likelihood, robust_loss
 from cvxloc.tracking.peers import Peers
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.arrays import Indices, Scalars, Vectors
-from cvxloc.model.channels import LEVEL_NAMES
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import PAPER_LEVELS, Noise
-from cvxloc.model.timeline import Timeline
-from cvxloc.model.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
+from cvxloc.mission.channels import LEVEL_NAMES
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
+from cvxloc.problem.arrays import Indices, Scalars, Vectors
 from cvxloc.tracking.residuals import Residuals
 from cvxloc.tracking.tracker import Step
 from cvxloc.tracking.tuner import Tuner, pooled_levels

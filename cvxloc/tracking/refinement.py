@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Mask, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, MEMORY
+from cvxloc.problem.arrays import Mask, Vectors
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, MEMORY
 from cvxloc.solvers.likelihood import REJECTED, Fit, Likelihood
 from cvxloc.solvers.refine import Refiner
 from cvxloc.solvers.search import TIE, distinct, search, unpinned

@@ -3,21 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.arrays import lengths, row_sums, to_compass, unit, wrap_degrees
-from cvxloc.model.mission import Mission
-from cvxloc.model.terms import ANCHOR, FIX
-from cvxloc.model.timeline import Timeline
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import TABLE_OF_KIND
+from cvxloc.problem.arrays import lengths, row_sums, to_compass, unit, wrap_degrees
+from cvxloc.problem.terms import ANCHOR, FIX
 from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.tracking.tracker import Step
-
-TABLE_OF_KIND = {
-    "link": "sightings",
-    "anchor": "sightings",
-    "motion": "velocities",
-    "fix": "fixes",
-    "depth": "depths",
-}
-"""The table of a log that each kind of residual comes from, in the order of the terms' kinds."""
 
 _KINDS = np.array(list(TABLE_OF_KIND), dtype=object)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Mask, Scalars, Vectors, row_sums
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, FIX, MEMORY
+from cvxloc.problem.arrays import Mask, Scalars, Vectors, row_sums
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, FIX, MEMORY
 from cvxloc.solvers.likelihood import Fit, Likelihood, robust_weights
 from cvxloc.solvers.solution import Solution, Solver
 from cvxloc.tracking.peers import Peers

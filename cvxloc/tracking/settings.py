@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from cvxloc.model.arrays import Vectors
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.mission import Window, require_window
-from cvxloc.model.noise import Noise
+from cvxloc.mission.mission import require_window
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.timeline import Window
+from cvxloc.problem.arrays import Vectors
+from cvxloc.problem.errors import InputError, listing
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.registry import DISTRIBUTED, make_solver
 from cvxloc.solvers.solution import Solution, Solver
 

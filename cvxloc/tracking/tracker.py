@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Matrices, Vectors, outer
-from cvxloc.model.errors import SolverError
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import Terms
-from cvxloc.model.timeline import Timeline, keep_nodes
-from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK
+from cvxloc.mission.timeline import Timeline, keep_nodes
+from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK
+from cvxloc.problem.arrays import Indices, Matrices, Vectors, outer
+from cvxloc.problem.errors import SolverError
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import Terms
 from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.refine import allows_exact

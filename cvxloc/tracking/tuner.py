@@ -5,17 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.noise import Noise
-from cvxloc.model.timeline import Timeline
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.timeline import Timeline
+from cvxloc.problem.arrays import Indices, Mask, Vectors
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.likelihood import Fit
-
-FLOORS = np.array([1e-3, 0.01])
-"""No level is learnt below a millimetre, or a millimetre a second, and a hundredth of a degree."""
-
-MEDIAN_SQUARE = 0.455
-"""Of a standard normal."""
 
 
 class Evidence(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Mask, Vectors
-from cvxloc.model.noise import Noise
+from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE, Noise
+from cvxloc.problem.arrays import Indices, Mask, Vectors
 from cvxloc.tracking.leverage import GATE, least_squares
-from cvxloc.tracking.tuner import FLOORS, MEDIAN_SQUARE, Evidence, Tuner, pooled_levels
+from cvxloc.tracking.tuner import Evidence, Tuner, pooled_levels
 
 _PRIOR = 3.0  # degrees of freedom that the initial level counts for
 _UPWARDS = 0.1  # and its share of them against a rise, as too low a level does the more harm

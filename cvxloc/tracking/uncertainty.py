@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Matrices, Scalars
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import LINK, MOTION
+from cvxloc.problem.arrays import Indices, Matrices, Scalars
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import LINK, MOTION
 from cvxloc.solvers.covariance import OwnCovariance
 from cvxloc.solvers.likelihood import Fit, sideways_variance
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cvxloc.io.log import read_log
+from cvxloc.io.logs.folder import read_log
 from experiments.benchmarks.timing import interleaved, summarise, table
 
 AGENTS, ANCHORS = 10, 4

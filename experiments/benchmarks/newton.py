@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.errors import SolverError
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.mission import Mission
+from cvxloc.mission.mission import Mission
+from cvxloc.problem.errors import SolverError
+from cvxloc.problem.horizon import Horizon
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.tracking.localize import localize

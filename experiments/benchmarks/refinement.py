@@ -5,8 +5,8 @@ import pandas as pd
 
 from cvxloc.evaluation.baselines import true_start
 from cvxloc.evaluation.score import score
-from cvxloc.model.arrays import Vectors
-from cvxloc.model.tracks import Tracks
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import Vectors
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.newton import solve_newton
 from cvxloc.solvers.refine import Refiner

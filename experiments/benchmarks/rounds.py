@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.evaluation.score import errors
-from cvxloc.model.arrays import Vectors, lengths
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.mission import Mission
+from cvxloc.mission.mission import Mission
+from cvxloc.problem.arrays import Vectors, lengths
+from cvxloc.problem.horizon import Horizon
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from cvxloc.model.mission import Mission
+from cvxloc.mission.mission import Mission
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.tracking.localize import localize

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvxloc.fleet.cluster import Job, localize_on_ranks
+from cvxloc.fleet.ranks import meet
 from cvxloc.simulation.simulate import simulate
-from cvxloc.solvers.distributed.ranks import meet
 from cvxloc.solvers.registry import DISTRIBUTED, solve
-from cvxloc.tracking.cluster import Job, localize_on_ranks
 from experiments.benchmarks.timing import Row, interleaved, summarise, table
 
 # The first carries the target. The others show how a short run dilutes the gain.

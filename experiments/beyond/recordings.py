@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.noise import Noise
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError, listing
 from experiments.harness import drawing
 from experiments.harness.lab import Lab
 from experiments.harness.result import Result, Summary

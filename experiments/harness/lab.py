@@ -15,7 +15,7 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be lim
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from cvxloc.model.errors import InputError
+from cvxloc.problem.errors import InputError
 from experiments.harness.store import Store
 from experiments.trials import Outcome
 

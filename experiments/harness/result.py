@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from scipy import stats
 
-from cvxloc.io.staging import Content, as_csv, publish
+from cvxloc.io.output.staging import Content, as_csv, publish
 
 Estimate = tuple[float, float]
 """A value, and half the width of its 95% confidence interval; NaN where there is none."""

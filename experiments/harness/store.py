@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import cvxloc
-from cvxloc.model.errors import InputError
+from cvxloc.problem.errors import InputError
 from experiments.trials import Outcome
 
 FILE = "trials.sqlite"

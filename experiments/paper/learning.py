@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.mission.noise import PAPER_LEVELS
 from experiments.harness import drawing, methods
 from experiments.harness.lab import Lab
 from experiments.harness.result import Result, Summary, mean, ratio

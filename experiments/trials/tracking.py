@@ -11,9 +11,9 @@ from cvxloc import Mission, Noise, Tracks, localize, score, simulate
 from cvxloc.evaluation.baselines import true_start, tune_ekf
 from cvxloc.evaluation.ekf import run_ekf
 from cvxloc.evaluation.score import errors
-from cvxloc.model.arrays import Vectors, lengths, unit
-from cvxloc.model.channels import LEVEL_NAMES
-from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.mission.channels import LEVEL_NAMES
+from cvxloc.mission.noise import PAPER_LEVELS
+from cvxloc.problem.arrays import Vectors, lengths, unit
 from experiments.trials import Outcome
 
 SKIP = 20

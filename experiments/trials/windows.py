@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from cvxloc import Horizon, Mission, Noise, simulate, simulate_tracks, solve
-from cvxloc.model.arrays import Vectors, lengths
-from cvxloc.model.costs import best_auxiliaries
-from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.mission.noise import PAPER_LEVELS
+from cvxloc.problem.arrays import Vectors, lengths
+from cvxloc.problem.costs import best_auxiliaries
 from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.distributed.lipschitz import lipschitz_bound
 from cvxloc.solvers.likelihood import Likelihood

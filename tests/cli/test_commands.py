@@ -10,7 +10,7 @@ import pytest
 
 from cvxloc import simulate
 from cvxloc.evaluation import demonstration
-from cvxloc.model.errors import SolverError
+from cvxloc.problem.errors import SolverError
 
 
 def test_help_imports_nothing_heavy():

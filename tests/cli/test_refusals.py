@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cvxloc.model import limits
+from cvxloc.problem import limits
 
 ANCHORS = "anchor,x,y/A,0,0"
 HEADER = "time,agent,target,range"

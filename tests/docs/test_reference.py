@@ -10,7 +10,7 @@ import cvxloc
 import cvxloc.testing
 from cvxloc.cli.main import commands
 from cvxloc.evaluation.ekf import MOST_AGENTS
-from cvxloc.model import limits
+from cvxloc.problem import limits
 from cvxloc.simulation.sensors import Sensors
 from cvxloc.tracking.settings import Settings
 from tests.docs.manual import PAGES, ROOT, each_page, prose, read

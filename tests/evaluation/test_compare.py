@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cvxloc.evaluation.compare import compare
-from cvxloc.model.errors import InputError
-from cvxloc.model.terms import ANCHOR, FIX, LINK
+from cvxloc.problem.errors import InputError
+from cvxloc.problem.terms import ANCHOR, FIX, LINK
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.solvers.solution import Solution

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from cvxloc.evaluation.baselines import dead_reckoning, true_start, tune_ekf
 from cvxloc.evaluation.ekf import run_ekf
 from cvxloc.evaluation.score import errors, score
-from cvxloc.model.errors import InputError
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import Noise
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError
 from cvxloc.simulation.simulate import simulate, simulate_tracks
 
 MODELS = [None, 0.1]

@@ -9,8 +9,8 @@ pytest.importorskip("gtsam", reason="GTSAM comes with the bench extra")
 from cvxloc.evaluation.baselines import true_start
 from cvxloc.evaluation.ekf import run_ekf
 from cvxloc.evaluation.score import score
-from cvxloc.model.errors import InputError
-from cvxloc.model.terms import MOTION, Terms
+from cvxloc.problem.errors import InputError
+from cvxloc.problem.terms import MOTION, Terms
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.likelihood import sideways_variance
 from experiments.gtsam_baselines import fixed_lag_smoother, optimise_window

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from cvxloc.io.log import read_log
+from cvxloc.io.logs.folder import read_log
 from cvxloc.simulation.simulate import simulate
 from cvxloc.tracking.localize import localize
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cvxloc.evaluation.score import score
-from cvxloc.io.convert import convert
-from cvxloc.io.log import read_log, write_log
-from cvxloc.model.errors import InputError
-from cvxloc.model.noise import Noise
+from cvxloc.io.formats.convert import convert
+from cvxloc.io.logs.folder import read_log, write_log
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError
 from cvxloc.tracking.localize import localize
 from tests.io.logs import codes, rows
 from tests.io.sources import circling, factor_graph, mrclam_files

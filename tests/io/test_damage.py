@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cvxloc.io.convert import convert
-from cvxloc.io.log import read_log, write_log
-from cvxloc.model.errors import InputError
+from cvxloc.io.formats.convert import convert
+from cvxloc.io.logs.folder import read_log, write_log
+from cvxloc.problem.errors import InputError
 from tests.io.logs import helix_frames
 from tests.io.sources import factor_graph, mrclam_files
 

@@ -7,8 +7,8 @@ import unicodedata
 
 import pytest
 
-from cvxloc.io.log import read_log
-from cvxloc.model.errors import InputError
+from cvxloc.io.logs.folder import read_log
+from cvxloc.problem.errors import InputError
 from tests.io.logs import ANCHORS, HEADER, ROWS, SIGHTINGS, codes, load, rows, save
 
 LINES = SIGHTINGS.splitlines(keepends=True)

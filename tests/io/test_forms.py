@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxloc.io.log import read_anchors, read_frames, read_log
-from cvxloc.model.errors import InputError
+from cvxloc.io.logs.folder import read_anchors, read_frames, read_log
+from cvxloc.problem.errors import InputError
 from tests.io.logs import HEADER, codes, estimate, helix_frames, load, rows, save_frames
 
 

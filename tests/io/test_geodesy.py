@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from pyproj import Geod, Transformer
 
-from cvxloc.io.geodesy import LocalPlane
-from cvxloc.io.log import read_frames, read_log, write_log
-from cvxloc.model.errors import InputError
+from cvxloc.io.logs.folder import read_frames, read_log, write_log
+from cvxloc.io.logs.geodesy import LocalPlane
+from cvxloc.problem.errors import InputError
 from cvxloc.report.folder import write_results
 from cvxloc.tracking.localize import localize
 from tests.io.logs import estimate, helix_frames, load, save_frames

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxloc.io.log import read_anchors, read_frames, read_log
-from cvxloc.io.names import fold
-from cvxloc.model import limits
-from cvxloc.model.errors import InputError
+from cvxloc.io.logs.folder import read_anchors, read_frames, read_log
+from cvxloc.io.text.names import fold
+from cvxloc.problem import limits
+from cvxloc.problem.errors import InputError
 from cvxloc.report.folder import write_results
 from tests.io.logs import HEADER, codes, estimate, load, rows
 

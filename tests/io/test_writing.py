@@ -14,11 +14,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxloc.evaluation.score import score
-from cvxloc.io.log import read_frames, read_log, write_log
-from cvxloc.io.names import as_cell, file_stems, from_cell
-from cvxloc.io.results import check_destination, store_results
-from cvxloc.model.errors import InputError
-from cvxloc.model.noise import Noise
+from cvxloc.io.logs.folder import read_frames, read_log, write_log
+from cvxloc.io.output.results import check_destination, store_results
+from cvxloc.io.text.names import as_cell, file_stems, from_cell
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError
 from cvxloc.report.folder import write_results
 from cvxloc.simulation.simulate import simulate
 from tests.io.logs import KINDS, contents, estimate, helix_frames, save

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cvxloc.solvers.distributed.ranks import meet
-from cvxloc.tracking.cluster import Job, localize_on_ranks
+from cvxloc.fleet.cluster import Job, localize_on_ranks
+from cvxloc.fleet.ranks import meet
 
 world, folder = MPI.COMM_WORLD, Path(sys.argv[1])
 cases = pickle.loads((folder / "cases").read_bytes())

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvxloc.model.noise import Noise
+from cvxloc.mission.noise import Noise
 from cvxloc.simulation.simulate import simulate
 from cvxloc.tracking.localize import localize
 

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from cvxloc.cli.main import commands
-from cvxloc.io.log import write_log
+from cvxloc.io.logs.folder import write_log
 from cvxloc.simulation.simulate import simulate
 
 # Rank 1 meets its end in the third window, while the others wait for its messages.

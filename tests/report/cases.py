@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from cvxloc.model.errors import Notice
-from cvxloc.model.mission import Mission
-from cvxloc.model.noise import Noise
-from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED, Tracks
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
+from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED, Tracks
+from cvxloc.problem.errors import Notice
 from cvxloc.simulation.simulate import simulate, simulate_tracks
 from cvxloc.tracking.localize import localize
 

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from cvxloc.io.log import read_log
-from cvxloc.model.errors import Notice
+from cvxloc.io.logs.folder import read_log
+from cvxloc.problem.errors import Notice
 from cvxloc.report.page import render_report
 from tests.report.cases import AGENTS, ANCHORS, CASES, SCRIPT, case, solved
 

@@ -13,8 +13,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from cvxloc.model.errors import InputError
-from cvxloc.model.tracks import UNANCHORED
+from cvxloc.mission.tracks import UNANCHORED
+from cvxloc.problem.errors import InputError
 from cvxloc.report import plots, words
 from cvxloc.report.pictures import demo_png, tracks_png
 from cvxloc.report.statistics import row_quantiles, sighting_residuals

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from cvxloc.model.errors import InputError
-from cvxloc.model.noise import Noise
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError
 from cvxloc.simulation import paths
 from cvxloc.simulation.scenarios import SCENARIOS
 from cvxloc.simulation.sensors import scatter_directions

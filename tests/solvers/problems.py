@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
 
 
 def term(kind, head, tail=NO_NODE, *, offset, radius=0.0, direction=None, sigma=1.0, kappa=0.0):

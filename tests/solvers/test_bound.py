@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from scipy import optimize
 
-from cvxloc.model.terms import ANCHOR
+from cvxloc.problem.terms import ANCHOR
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers import bound, linear
 from cvxloc.solvers.bound import lower_bound

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from cvxloc.model import limits
-from cvxloc.model.errors import InputError, SolverError
-from cvxloc.model.terms import ANCHOR, FIX, LINK
+from cvxloc.problem import limits
+from cvxloc.problem.errors import InputError, SolverError
+from cvxloc.problem.terms import ANCHOR, FIX, LINK
 from cvxloc.solvers.conic import ConicModel, solve_conic
 from cvxloc.testing import PROBLEMS, problem
 from tests.solvers.problems import horizon_of, random_horizon, term

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvxloc.model.costs import best_auxiliaries
+from cvxloc.problem.costs import best_auxiliaries
 from cvxloc.solvers.distributed.lipschitz import lipschitz_bound
 from cvxloc.solvers.registry import solve
 from cvxloc.testing import PROBLEMS, problem

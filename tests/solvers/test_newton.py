@@ -3,15 +3,15 @@ import pytest
 from hypothesis import given, settings
 
 from cvxloc.evaluation.compare import compare
-from cvxloc.io.log import read_log
-from cvxloc.model.errors import InputError
-from cvxloc.model.noise import Noise
+from cvxloc.io.logs.folder import read_log
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.errors import InputError
 from cvxloc.simulation.simulate import simulate, simulate_tracks
 from cvxloc.solvers.conic import solve_conic
 from cvxloc.solvers.newton import reduced_hessians, solve_newton
 from cvxloc.solvers.registry import SOLVERS, solve
 from cvxloc.testing import assert_solves, problem
-from tests.model import logs
+from tests.mission import logs
 from tests.solvers.problems import awkward_horizons, random_horizon
 
 

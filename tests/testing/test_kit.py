@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from cvxloc.model.errors import InputError
+from cvxloc.problem.errors import InputError
 from cvxloc.solvers.registry import SOLVERS, solve
 from cvxloc.testing import PROBLEMS, assert_solves, problem
 

@@ -7,7 +7,7 @@ import numpy as np
 import cvxloc
 from cvxloc import Noise
 from cvxloc.evaluation.score import errors
-from cvxloc.model.noise import PAPER_LEVELS
+from cvxloc.mission.noise import PAPER_LEVELS
 
 SQUARE = {"a": (0, 0), "b": (100, 0), "c": (100, 100), "d": (0, 100)}
 

@@ -10,7 +10,7 @@ import cvxloc
 from cvxloc import Noise
 from cvxloc.evaluation.baselines import true_start
 from cvxloc.evaluation.score import errors
-from cvxloc.model.tracks import COASTING, OK
+from cvxloc.mission.tracks import COASTING, OK
 from tests.tracking.missions import (
     drifting,
     edited,

@@ -9,7 +9,7 @@ import pytest
 
 import cvxloc
 from cvxloc.evaluation.score import errors
-from cvxloc.model.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
+from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
 from cvxloc.tracking.refinement import jumps
 from tests.tracking.missions import (
     SQUARE,

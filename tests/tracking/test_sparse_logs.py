@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cvxloc
-from cvxloc.model.tracks import UNANCHORED
+from cvxloc.mission.tracks import UNANCHORED
 from tests.tracking.missions import edited, unstated, with_depths_for_elevations
 
 STAGES = [{}, {"refine": False}, {"memory": False}, {"solver": "accelerated", "rounds": 3}]

@@ -5,8 +5,7 @@ import pytest
 
 import cvxloc
 from cvxloc import InputError, Noise
-from cvxloc.model.noise import PAPER_LEVELS
-from cvxloc.tracking.tuner import FLOORS
+from cvxloc.mission.noise import FLOORS, PAPER_LEVELS
 from tests.tracking.missions import (
     SQUARE,
     drifting,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from cvxloc.model.arrays import TINY, Scalars
+from cvxloc.problem.arrays import TINY, Scalars
 from cvxloc.solvers.distributed.group import Columns, Group, sums
 from cvxloc.solvers.distributed.guess import first_guess
 

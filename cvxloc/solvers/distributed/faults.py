@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from cvxloc.model.arrays import Indices, Mask
-from cvxloc.model.errors import InputError, listing, require_count, require_share
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Indices, Mask
+from cvxloc.problem.errors import InputError, listing, require_count, require_share
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.distributed.routes import Routes
 
 Silence = Collection[str] | Mapping[str, tuple[float, float]]

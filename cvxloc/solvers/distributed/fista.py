@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Scalars
+from cvxloc.problem.arrays import Scalars
 from cvxloc.solvers.distributed.group import Columns, Group, column_lengths
 from cvxloc.solvers.distributed.lipschitz import INGREDIENTS, bound_from, local_ingredients
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cvxloc.model.arrays import TINY, Indices, Mask, Scalars, Vectors
-from cvxloc.model.horizon import Horizon
-from cvxloc.model.terms import MOTION, NO_NODE
+from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import MOTION, NO_NODE
 from cvxloc.solvers.distributed.routes import Routes
 
 Columns = NDArray[np.float64]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Scalars
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Scalars
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.distributed.group import Columns, Group
 
 INGREDIENTS = 6

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cvxloc.model.arrays import Mask, Scalars
-from cvxloc.model.errors import InputError
+from cvxloc.problem.arrays import Mask, Scalars
+from cvxloc.problem.errors import InputError
 from cvxloc.solvers.distributed.faults import Channel
 from cvxloc.solvers.distributed.group import Columns, Group
 

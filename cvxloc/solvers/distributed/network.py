@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from cvxloc.model.arrays import Indices
+from cvxloc.problem.arrays import Indices
 from cvxloc.solvers.distributed.mail import Messages
 from cvxloc.solvers.distributed.program import Program
 

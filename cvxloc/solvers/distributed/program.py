@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvxloc.model.arrays import Vectors
-from cvxloc.model.errors import InputError, require_count, require_positive
+from cvxloc.problem.arrays import Vectors
+from cvxloc.problem.errors import InputError, require_count, require_positive
 from cvxloc.solvers.distributed import fista
 from cvxloc.solvers.distributed.accelerated import Accelerated
 from cvxloc.solvers.distributed.faults import Channel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Indices
+from cvxloc.problem.horizon import Horizon
 
 
 class Routes:

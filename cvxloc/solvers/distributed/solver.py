@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from cvxloc.model.arrays import Indices, Vectors
-from cvxloc.model.errors import InputError, listing
-from cvxloc.model.horizon import Horizon
+from cvxloc.problem.arrays import Indices, Vectors
+from cvxloc.problem.errors import InputError, listing
+from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.distributed.faults import Channel, Faults, Silence
 from cvxloc.solvers.distributed.group import Group
 from cvxloc.solvers.distributed.network import hops_across, run_together

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.model.arrays import TINY, Mask, Scalars
+from cvxloc.problem.arrays import TINY, Mask, Scalars
 from cvxloc.solvers.distributed.accelerated import Accelerated
 from cvxloc.solvers.distributed.fista import Fista
 from cvxloc.solvers.distributed.group import Columns, column_lengths, sums

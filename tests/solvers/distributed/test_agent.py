@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cvxloc.model.errors import InputError, SolverError
-from cvxloc.solvers.distributed.agent import Agent
+from cvxloc.fleet.agent import Agent
+from cvxloc.problem.errors import InputError, SolverError
 from cvxloc.solvers.registry import solve
 from tests.solvers.distributed.fleets import METHODS, chain
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cvxloc.evaluation.compare import compare
-from cvxloc.io.log import read_log
-from cvxloc.model.noise import Noise
+from cvxloc.io.logs.folder import read_log
+from cvxloc.mission.noise import Noise
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.testing import PROBLEMS, assert_solves, problem

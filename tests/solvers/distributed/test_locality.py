@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from cvxloc.model.costs import best_auxiliaries
+from cvxloc.problem.costs import best_auxiliaries
 from cvxloc.solvers.distributed.lipschitz import lipschitz_bound
 from cvxloc.solvers.registry import solve
 from tests.solvers.distributed.fleets import METHODS, chain, reference

@@ -4,10 +4,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from cvxloc.model.errors import InputError
-from cvxloc.model.terms import LINK
+from cvxloc.fleet.partition import partition
+from cvxloc.problem.errors import InputError
+from cvxloc.problem.terms import LINK
 from cvxloc.solvers.distributed.network import hops_across
-from cvxloc.solvers.distributed.partition import partition
 from cvxloc.solvers.registry import make_solver, solve
 from cvxloc.testing import problem
 from tests.solvers.distributed.fleets import chain, distance, reference

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cvxloc.evaluation.score import errors
-from cvxloc.model.noise import Noise
+from cvxloc.mission.noise import Noise
 from cvxloc.simulation.simulate import simulate
 from cvxloc.tracking.localize import localize
 from tests.solvers.distributed.fleets import METHODS, chain

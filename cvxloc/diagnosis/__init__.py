@@ -1,0 +1,1 @@
+"""What is wrong with a log or a run, as warnings."""

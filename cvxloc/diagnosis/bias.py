@@ -1,0 +1,127 @@
+"""Are all ranges too long or too short by one amount, as an antenna delay makes them?
+
+The mean residual understates such a bias, because the positions absorb much of it. So the bias is
+fitted together with them.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.diagnosis.samples import Sample
+from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.problem.errors import Notice
+from cvxloc.problem.terms import ANCHOR
+from cvxloc.solvers.linear import normal_equations
+from cvxloc.solvers.refine import Refiner
+
+_PASSES = 5
+_SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
+_MATTERS = 0.6  # range σ
+_CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
+
+
+class Bias(NamedTuple):
+    """`noise` is the standard deviation of the ranges once the bias is taken off."""
+
+    notice: Notice
+    noise: float
+
+
+def _ranged(sample: Sample) -> np.ndarray:
+    terms = sample.fit.model.terms
+    return (terms.kind <= ANCHOR) & (terms.radius > 0)
+
+
+def _evidence(sample: Sample) -> tuple[float, float]:
+    """The bias's information once the positions are eliminated, and that times its estimate."""
+    fit = sample.fit
+    stiffness, system = (
+        fit.stiffness[0] * _ranged(sample),
+        normal_equations(sample.horizon, fit.model.terms),
+    )
+    coupling = system.gather(stiffness[:, None] * fit.axis)
+    absorbed = np.vdot(coupling, system.factor(fit.information()).solve(coupling))
+    return max(stiffness.sum() - absorbed, 0.0), -stiffness @ fit.along
+
+
+def _refit(sample: Sample, change: float, sigma: float) -> Sample:
+    """With every range shorter by `change`, and the ranges' noise level at `sigma`."""
+    terms = sample.horizon.terms
+    ranged = (terms.kind <= ANCHOR) & (terms.radius > 0)
+    radius = np.where(ranged, np.maximum(terms.radius - change, 1e-6), terms.radius)
+    weight = np.where(ranged[:, None], sigma**-2, terms.weight)
+    horizon = sample.horizon.with_terms(replace(terms, radius=radius, weight=weight))
+    found = Refiner(horizon, robust=True)(sample.positions, tolerance=1e-3)
+    return Sample(horizon, found.positions, found.point)
+
+
+def _scatter(samples: list[Sample]) -> float:
+    residuals = np.concatenate([sample.fit.along[_ranged(sample)] for sample in samples])
+    return max(float(np.sqrt(np.median(residuals**2) / MEDIAN_SQUARE)), FLOORS[0])
+
+
+def _by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars]:
+    """The ranges' links and residuals, link by link and in order of time."""
+    source, residual = np.hstack(
+        [(s.fit.model.terms.source[_ranged(s)], s.fit.along[_ranged(s)]) for s in samples]
+    )
+    link = timeline.channels.of_row[source.astype(int)]
+    order = np.lexsort((source, link))
+    return link[order], residual[order]
+
+
+def _link_scatter(link: Indices, residual: Scalars) -> float:
+    """The variance of a mean over links that each have a steady error of their own."""
+    steady = pd.Series(residual).groupby(link).agg(["median", "size"])
+    return float(((steady["median"] * steady["size"] / len(link)) ** 2).sum())
+
+
+def _persistence(link: Indices, residual: Scalars) -> float:
+    """How many successive residuals of a link are worth one independent residual."""
+    changes = np.diff(residual)[np.diff(link) == 0]
+    if not len(changes):
+        return 1.0
+    # With a correlation ρ, changes have variance 2σ²(1 − ρ), and the answer is (1 + ρ)/(1 − ρ).
+    return max(4 * np.median(residual**2) / max(np.median(changes**2), 1e-12) - 1, 1.0)
+
+
+def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bias | None:
+    if not (samples := [sample for sample in samples if _ranged(sample).any()]):
+        return None
+    level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
+    for _ in range(_PASSES):
+        # A level below the residuals would have the robust loss reject the very evidence.
+        sigma = max(level, _scatter(samples))
+        samples = [_refit(sample, change, sigma) for sample in samples]
+        information, pull = np.array([_evidence(sample) for sample in samples]).T
+        change = pull.sum() / (information.sum() + sigma**-2 * 1e-3)
+        bias += change
+        if abs(bias) * np.sqrt(information.sum()) < _SUSPECT:
+            return None
+
+    # Errors that are correlated in time show in windows that disagree, or in slow residuals. Three
+    # imagined windows that agree steady the former in a short log.
+    disagreement = (np.sum(pull**2 / np.maximum(information, 1e-9)) + 3) / (len(samples) + 2)
+    link, residual = _by_link(timeline, samples)
+    inflation = max(disagreement, _persistence(link, residual))
+    # A poor survey leaves each link a steady error, which more rows do not average away. The fit
+    # hides about half of it.
+    inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
+    error = np.sqrt(inflation / information.sum())
+    noise = _scatter(samples)
+    if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):
+        return None
+    action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"
+    message = (
+        f"Throughout the log, the ranges are about {abs(bias):.2f} m too "
+        f"{'long' if bias > 0 else 'short'}; without that, they scatter by {noise:.2g} m. The "
+        f"estimates include this error. If the cause is a delay, {action} every range; a wrong "
+        "speed of sound looks much the same."
+    )
+    return Bias(Notice("range_bias", message), noise)

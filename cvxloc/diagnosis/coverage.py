@@ -1,0 +1,64 @@
+"""Warnings that can be read straight off the result: who was not located, or not well."""
+
+import numpy as np
+
+from cvxloc.diagnosis.times import clock, period
+from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED, Tracks
+from cvxloc.problem.arrays import Mask
+from cvxloc.problem.errors import Notice, listing
+from cvxloc.solvers.registry import DISTRIBUTED
+
+
+def _who_and_when(tracks: Tracks, flagged: Mask) -> str:
+    def spells(agent: int) -> str:
+        edges = np.flatnonzero(np.diff(flagged[:, agent], prepend=False, append=False))
+        times = zip(tracks.times[edges[::2]], tracks.times[edges[1::2] - 1], strict=True)
+        return f"{tracks.agents[agent]} ({listing((period(*spell) for spell in times), 2)})"
+
+    return listing(map(spells, np.flatnonzero(flagged.any(axis=0)).tolist()))
+
+
+def _flagged(tracks: Tracks, status: int) -> Mask:
+    """The first instant holds just the first row, and the last a part of a step. Neither counts if
+    its neighbour is well."""
+    flagged = tracks.status == status
+    if len(flagged) > 2:
+        flagged[[0, -1]] &= tracks.status[[1, -2]] >= AMBIGUOUS
+    return flagged
+
+
+def unanchored(tracks: Tracks) -> Notice | None:
+    if not (flagged := _flagged(tracks, UNANCHORED)).any():
+        return None
+    return Notice(
+        "unanchored",
+        f"Nothing ties {_who_and_when(tracks, flagged)} to an anchor or a fix, so those positions "
+        "are empty. An agent needs a chain of ranges to one within the window, or velocities that "
+        "lead on from such a time.",
+    )
+
+
+def ambiguous(tracks: Tracks) -> Notice | None:
+    if not (flagged := _flagged(tracks, AMBIGUOUS)).any():
+        return None
+    return Notice(
+        "ambiguous",
+        f"Another position, such as a mirror image, fits the ranges of "
+        f"{_who_and_when(tracks, flagged)} as well. A bearing, a fix, a depth or an anchor off the "
+        "line or plane of the others would decide it, and a longer window may.",
+    )
+
+
+def not_converged(tracks: Tracks) -> Notice | None:
+    short = tracks.effort["time"][~tracks.effort["converged"]]
+    if short.empty:
+        return None
+    solver = tracks.settings["solver"]
+    cause = "ran out of rounds" if solver in DISTRIBUTED else "stopped"
+    remedy = "Raise --rounds" if tracks.settings["rounds"] else "Try another --solver"
+    return Notice(
+        "not_converged",
+        f"{solver} {cause} before it could vouch for the optimum in {len(short)} of "
+        f"{len(tracks.effort)} windows, first at t = {clock(short.iloc[0])}. {remedy} if the "
+        "optimum itself is needed.",
+    )

@@ -1,0 +1,88 @@
+"""Warnings that the residuals and the learnt noise give by themselves."""
+
+import numpy as np
+
+from cvxloc.diagnosis.times import period
+from cvxloc.mission.noise import PAPER_LEVELS
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import TABLE_OF_KIND, Tracks
+from cvxloc.problem.errors import Notice, listing
+from cvxloc.problem.terms import MOTION
+from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.solvers.registry import DISTRIBUTED
+
+_LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
+_POOR_SHARE, _POOR_COUNT = 0.3, 10
+_ABSURD_DEG = 25.0
+
+
+def loose_relaxation(tracks: Tracks) -> Notice | None:
+    """The relaxation lets a range without a bearing be too long at no cost."""
+    rows = tracks.residuals
+    rows = rows[rows["kind"].isin(("link", "anchor")) & rows["residual_deg"].isna()]
+    if not (slack := rows["residual_m"] > REJECTED * rows["sigma_m"]).any():
+        return None
+    run = [rows["agent"], rows.groupby("agent").cumcount() // _LOOSE_RUN]
+    runs = slack.groupby(run)
+    enough = np.minimum(rows.groupby("agent")["time"].transform("size"), _LOOSE_RUN / 2)
+    rows = rows[
+        slack & (runs.transform("mean") >= _LOOSE_SHARE) & (runs.transform("size") >= enough)
+    ]
+    if rows.empty:
+        return None
+    who = (
+        f"{agent} ({period(own['time'].min(), own['time'].max())}, by about "
+        f"{own['residual_m'].median():.3g} m)"
+        for agent, own in rows.groupby("agent")
+    )
+    distributed = tracks.settings["solver"] in DISTRIBUTED
+    remedy = "use a central solver with refinement" if distributed else "allow refinement"
+    return Notice(
+        "loose_relaxation",
+        f"The relaxation is not tight: the estimates fall short of the ranges of {listing(who)}, "
+        "and may be off by more. This happens with ranges alone outside the anchors' hull. Add "
+        f"bearings, or {remedy}.",
+    )
+
+
+def poor_fit(tracks: Tracks, timeline: Timeline) -> Notice | None:
+    return _wild_rows(tracks) or _absurd_noise(tracks, timeline)
+
+
+def _wild_rows(tracks: Tracks) -> Notice | None:
+    rows = tracks.residuals
+    wild = (rows["residual_m"].abs() > REJECTED * rows["sigma_m"]) | (
+        rows["residual_deg"].abs() > REJECTED * rows["sigma_deg"]
+    )
+    counts = wild.groupby([rows["agent"], rows["kind"].map(TABLE_OF_KIND)]).agg(["mean", "sum"])
+    shares = counts["mean"][(counts["mean"] > _POOR_SHARE) & (counts["sum"] >= _POOR_COUNT)]
+    if shares.empty:
+        return None
+    who = listing(
+        f"{share:.0%} of the {what} of {agent}" for (agent, what), share in shares.items()
+    )
+    return Notice(
+        "poor_fit",
+        f"Over the run, many rows miss the estimates by more than {REJECTED:g}σ: {who}. Check the "
+        "noise levels, the units, the signs, the frames and the clocks.",
+    )
+
+
+def _absurd_noise(tracks: Tracks, timeline: Timeline) -> Notice | None:
+    """Learning can pass a wrong convention off as noise, and then no row looks wild."""
+    steps = timeline.rows.radius[timeline.rows.kind == MOTION]
+    speed = steps.mean() / timeline.grid.step if len(steps) else np.inf
+    limits = {
+        "bearing_sigma_deg": _ABSURD_DEG,
+        "heading_sigma_deg": _ABSURD_DEG,
+        "speed_sigma": max(speed / 2, 4 * PAPER_LEVELS["speed_sigma"]),
+    }
+    learnt = {name: tracks.noise[name] for name in limits if name not in timeline.noise.stated()}
+    absurd = [f"{name} = {level:.3g}" for name, level in learnt.items() if level > limits[name]]
+    if not absurd:
+        return None
+    return Notice(
+        "poor_fit",
+        f"Over the run, the fleet's rows fit only with {' and '.join(absurd)}, which leaves them "
+        "nearly worthless. Check their units, their sense and the clocks, or state that level.",
+    )

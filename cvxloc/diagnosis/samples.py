@@ -1,0 +1,66 @@
+"""A few windows from across the log, fitted afresh, on which to try explanations of a misfit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import Vectors
+from cvxloc.problem.errors import Notice
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import Terms
+from cvxloc.solvers.likelihood import Fit
+from cvxloc.solvers.newton import solve_newton
+from cvxloc.solvers.search import best_fit
+
+_WINDOWS, _INSTANTS, _TERMS = 16, 25, 20_000
+
+
+class Sample(NamedTuple):
+    horizon: Horizon
+    positions: Vectors
+    fit: Fit
+
+
+def fit_afresh(horizon: Horizon, start: Vectors | None = None) -> Sample:
+    """The robust optimum of the likelihood, with no memory."""
+    if start is None or not np.isfinite(start).all():
+        start = solve_newton(horizon).positions
+    return Sample(horizon, *best_fit(horizon, start, robust=True)[:2])
+
+
+class Explanation(NamedTuple):
+    """A fault that the log may have, and how a window's terms would be without it."""
+
+    notice: Notice
+    correct: Callable[[Horizon, Terms], Terms]
+
+    def cost(self, samples: list[Sample]) -> float:
+        """Of the worst windows, once corrected."""
+        total = 0.0
+        for horizon, _, _ in worst_of(samples):
+            terms, bearings = (self.correct(horizon, t) for t in (horizon.terms, horizon.bearings))
+            total += fit_afresh(replace(horizon, terms=terms, bearings=bearings)).fit.cost
+        return total
+
+
+def worst_of(samples: list[Sample]) -> list[Sample]:
+    return sorted(samples, key=lambda sample: -sample.fit.cost)[:3]
+
+
+def sample_windows(timeline: Timeline, tracks: Tracks) -> list[Sample]:
+    """Windows that do not overlap, so that their evidence adds up. Their total size is capped."""
+    affordable = max(int(_TERMS * timeline.steps / max(timeline.final.sum(), 1)), 1)
+    length = min(_INSTANTS, timeline.steps, affordable)
+    count = max(min(_WINDOWS, min(timeline.steps, affordable) // length), 1)
+    samples = []
+    for first in np.linspace(0, timeline.steps - length, count).astype(int).tolist():
+        last = first + length - 1
+        horizon = timeline.assemble(timeline.cut(first, last, hindsight=True)[0], first, last)
+        if horizon.node_count:
+            start = tracks.positions[horizon.node_instant + first, horizon.node_agent]
+            samples.append(fit_afresh(horizon, start))
+    return samples

@@ -1,0 +1,104 @@
+"""Are some anchors not where the survey says, or under each other's names?"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.diagnosis.samples import Explanation, Sample, worst_of
+from cvxloc.mission.timeline import Timeline
+from cvxloc.problem.arrays import lengths
+from cvxloc.problem.errors import Notice, listing
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, Terms
+
+_LEAST_ROWS = 5
+_OFF = 3.0  # a median residual beyond this many σ, and as many times its own scatter, is no noise
+_MOST_SWAPS = 30
+
+
+def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
+    """Per anchor whose sightings are steadily wrong: the median miss in metres, worst first."""
+    parts = [np.empty((0, 3 + timeline.dimension))]
+    for _, _, fit in samples:
+        terms = fit.model.terms
+        metres = np.hypot(fit.along, fit.lever * lengths(fit.across) * (terms.concentration > 0))
+        along = fit.along * np.sqrt(fit.model.weight_along)
+        across = fit.across * np.sqrt(fit.model.weight_across)
+        parts.append(np.column_stack([terms.source, metres, along, across])[terms.kind == ANCHOR])
+    source, metres, residuals = np.split(np.vstack(parts), [1, 2], axis=1)
+    agent, anchor = (
+        ends[source[:, 0].astype(int)] for ends in (timeline.rows.agent, timeline.rows.target)
+    )
+
+    def sizes(signed: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({"along": np.abs(signed[:, 0]), "across": lengths(signed[:, 1:])})
+
+    table = sizes(residuals)
+    if (table.max(axis=1) > _OFF).sum() < _LEAST_ROWS / 2:
+        return pd.DataFrame()
+    changes = sizes(pd.DataFrame(residuals).groupby([agent, anchor]).diff().to_numpy())
+    scatter = changes.groupby(anchor).median().clip(lower=changes.median().clip(lower=1.0), axis=1)
+    medians = table.assign(metres=metres[:, 0]).groupby(anchor).median()
+    off = (medians[["along", "across"]] > _OFF * scatter).any(axis=1)
+    enough = table.groupby(anchor).size() >= _LEAST_ROWS
+    return medians[off & enough].sort_values("metres", ascending=False)
+
+
+def _swap(timeline: Timeline, first: int, second: int) -> Explanation:
+    rows = timeline.rows
+
+    def place(anchor: int, time: float) -> np.ndarray:
+        own = np.flatnonzero((rows.kind == ANCHOR) & (rows.target == anchor))
+        return rows.offset[own[np.abs(rows.time[own] - time).argmin()]]
+
+    def exchange(horizon: Horizon, terms: Terms) -> Terms:
+        ways = np.array([place(second, time) - place(first, time) for time in horizon.times])
+        target = np.where(terms.kind == ANCHOR, rows.target[terms.source], -1)
+        sign = 1.0 * (target == first) - (target == second)
+        moves = sign[:, None] * ways[horizon.node_instant[terms.head]]
+        return replace(terms, offset=terms.offset + moves)
+
+    message = (
+        f"Throughout the log, the sightings fit far better with the positions of "
+        f"{timeline.anchors[first]} and {timeline.anchors[second]} exchanged. Their names are "
+        "probably swapped in the survey; correct it and solve again."
+    )
+    return Explanation(Notice("anchor_mismatch", message), exchange)
+
+
+def swapped_anchors(
+    timeline: Timeline, samples: list[Sample], suspects: pd.DataFrame
+) -> Explanation | None:
+    """The exchange of two anchors that best explains the misfit, if one explains most of it."""
+    if suspects.empty:
+        return None
+    seen = np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]).tolist()
+    others = [(a, b) for a in suspects.index for b in seen if b not in suspects.index]
+    pairs = [*combinations(suspects.index, 2), *others][:_MOST_SWAPS]
+    swaps = [_swap(timeline, *sorted(pair)) for pair in pairs]
+    costs = [swap.cost(samples) for swap in swaps]
+    if 2 * min(costs, default=np.inf) >= sum(sample.fit.cost for sample in worst_of(samples)):
+        return None
+    # In a symmetric survey several swaps fit alike; the first is among the suspects.
+    return next(s for s, cost in zip(swaps, costs, strict=True) if cost <= 1.05 * min(costs) + 1)
+
+
+def misplaced_anchors(timeline: Timeline, suspects: pd.DataFrame) -> Notice | None:
+    if suspects.empty:
+        return None
+    who = listing(f"{timeline.anchors[k]} ({miss:.3g} m)" for k, miss in suspects["metres"].items())
+    seen = len(np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]))
+    if len(suspects) > max(seen / 2, 2):
+        return Notice(
+            "poor_fit",
+            f"Throughout the log, sightings steadily miss most anchors: {who}. A common cause is "
+            "likely. Check the unit of the ranges, magnetic against true north, the sign of the "
+            "depths, the clocks, and the frame of the survey.",
+        )
+    return Notice(
+        "anchor_mismatch",
+        f"Throughout the log, sightings steadily miss the surveyed position of {who}. Check the "
+        "survey and the names; the report shows the residuals per anchor.",
+    )

@@ -1,0 +1,1 @@
+"""Agents as separate processes: one on board, or groups of them on MPI."""

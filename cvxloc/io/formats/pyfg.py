@@ -1,0 +1,197 @@
+"""A .pyfg factor graph as a mission: landmarks become anchors, and poses the truth."""
+
+from collections import defaultdict
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cvxloc.io.formats.pyfg_lines import POSE_NAME, Factor, read_factor_graph
+from cvxloc.io.formats.records import make_table
+from cvxloc.io.logs.assemble import assemble
+from cvxloc.io.logs.mission_toml import Settings
+from cvxloc.io.text.table import Table
+from cvxloc.mission.grid import LARGEST_STEP, SMALLEST_STEP
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import natural_order
+from cvxloc.problem import limits
+from cvxloc.problem.arrays import Scalars, Vectors, lengths, to_compass
+from cvxloc.problem.errors import InputError, Notice
+
+_HEADINGS = Notice(
+    "heading_assumed",
+    "a .pyfg file has no compass, so each robot's first orientation was taken from its reference "
+    "pose and the rest chained from odometry, with x as east and y as north. Headings drift as the "
+    "odometry does",
+)
+
+
+def read_pyfg(path: Path) -> Mission:
+    return _Conversion(path).mission()
+
+
+def _rotation(factor: Factor) -> np.ndarray:
+    if len(factor.values) == 7:
+        return np.array(Rotation.from_quat(factor.values[3:]).as_matrix())
+    cosine, sine = np.cos(factor.values[2]), np.sin(factor.values[2])
+    return np.array([[cosine, -sine], [sine, cosine]])
+
+
+class _Conversion:
+    def __init__(self, path: Path) -> None:
+        self.notices = [_HEADINGS]
+        self.graph = graph = read_factor_graph(path, self.notices)
+        self.p = graph.dimension
+        self.owner = {name: name for name in graph.landmarks}
+        robots = defaultdict(list)
+        for name in sorted(graph.poses, key=natural_order):
+            self.owner[name] = POSE_NAME.sub(r"\1", name)
+            robots[self.owner[name]].append(name)
+        self.successive = [pair for poses in robots.values() for pair in pairwise(poses)]
+        self.time, self.interval = self._clock(list(robots.values()))
+        self.orientation = {ps[0]: _rotation(graph.poses[ps[0]]) for ps in robots.values()}
+        self.surveys = {f.names[0]: f for f in graph.priors if f.names[0] in graph.landmarks}
+
+    def mission(self) -> Mission:
+        graph = self.graph
+        velocities, other_offsets = self._odometry()
+        anchors = list((graph.landmarks | self.surveys).values())
+        priors = [prior for prior in graph.priors if prior.names[0] in graph.poses]
+        if not anchors and not priors:
+            raise InputError(f"{graph.file} has no landmark and no prior to tie it to a place")
+        sigma = [max(prior.variance**0.5, 1e-3) for prior in priors]
+        tables = [
+            velocities,
+            self._sightings(other_offsets),
+            self._table("anchors", anchors, anchor=self._owners(anchors), **self._places(anchors)),
+            self._poses("fixes", priors, sigma=sigma),
+            self._poses("truth", list(graph.poses.values())),
+        ]
+        step = float(np.clip(float(f"{self.interval:.1g}"), SMALLEST_STEP, LARGEST_STEP))
+        return assemble({table.kind: table for table in tables}, Settings(step), self.notices)
+
+    def _clock(self, robots: list[list[str]]) -> tuple[dict[str, float], float]:
+        """Each pose's time in seconds, and their usual interval. Edges often lack a time."""
+        poses, file = self.graph.poses, self.graph.file
+        stamps = {name: pose.time for name, pose in poses.items()}
+        gaps = np.array([stamps[b] - stamps[a] for a, b in self.successive] or [1.0])
+        if not gaps.any():
+            message = f"the poses of {file} all have one time, and were taken to be 1 s apart"
+            self.notices.append(Notice("time_assumed", message))
+            return {name: float(k) for names in robots for k, name in enumerate(names)}, 1.0
+        if (gaps <= 0).any():
+            before, pose = self.successive[int((gaps <= 0).argmax())]
+            raise InputError(f"{file}, line {poses[pose].line}: {pose} is no later than {before}")
+        usual = float(np.median(gaps))
+        scale = 1e9 if usual >= 1e6 or max(stamps.values()) > 1e17 else 1.0
+        if scale != 1:
+            self.notices.append(Notice("time_assumed", f"took the times of {file} as nanoseconds"))
+        return {name: stamp / scale for name, stamp in stamps.items()}, usual / scale
+
+    def _table(self, kind: str, factors: list[Factor], **columns: Any) -> Table:
+        return make_table(kind, self.graph.file, [factor.line for factor in factors], **columns)
+
+    def _owners(self, factors: list[Factor], end: int = 0) -> np.ndarray:
+        return np.array([self.owner[factor.names[end]] for factor in factors], dtype=object)
+
+    def _times(self, factors: list[Factor], end: int = 0) -> Scalars:
+        return np.array([self.time.get(factor.names[end], np.nan) for factor in factors])
+
+    def _places(self, factors: list[Factor]) -> dict[str, Scalars]:
+        places = np.array([factor.values[: self.p] for factor in factors]).reshape(-1, self.p)
+        return dict(zip("xyz", places.T, strict=False))
+
+    def _poses(self, kind: str, factors: list[Factor], **columns: Any) -> Table:
+        who, times = self._owners(factors), self._times(factors)
+        return self._table(kind, factors, time=times, agent=who, **self._places(factors), **columns)
+
+    def _in_world(self, edge: Factor) -> Scalars:
+        frame = self.orientation.get(edge.names[0], np.full((self.p, self.p), np.nan))
+        return frame @ edge.values[: self.p]
+
+    def _odometry(self) -> tuple[Table, list[Factor]]:
+        """Chain the orientations. Returns the velocities, and the edges that are not odometry."""
+        turning = [edge for edge in self.graph.offsets if len(edge.values) > self.p]
+        between = {tuple(edge.names): edge for edge in reversed(turning)}
+        edges, moves = [], []
+        for before, pose in self.successive:
+            forward = between.get((before, pose))
+            if (edge := forward or between.get((pose, before))) is None:
+                raise InputError(
+                    f"{self.graph.file}, line {self.graph.poses[pose].line}: no odometry edge "
+                    f"leads from {before} to {pose}, so the heading is unknown from there on"
+                )
+            turn = _rotation(edge)
+            self.orientation[pose] = self.orientation[before] @ (turn if forward else turn.T)
+            edges.append(edge)
+            moves.append(self._in_world(edge) * (1 if forward else -1))
+        used = {edge.line for edge in edges}
+        others = [edge for edge in self.graph.offsets if edge.line not in used]
+        return self._velocities(edges, np.array(moves).reshape(-1, self.p)), others
+
+    def _velocities(self, edges: list[Factor], moves: Vectors) -> Table:
+        """Each edge as rows about a second apart, lest a slow one look like a sensor's gap."""
+        start, end = np.sort([self._times(edges, 0), self._times(edges, 1)], axis=0)
+        pieces = np.maximum(np.round((end - start) / min(self.interval, 1.0)), 1)
+        if pieces.sum() > limits.MAX_ROWS / 4 or (end - start < 1e-6).any():
+            odd = int(np.abs(np.log((end - start + 1e-9) / self.interval)).argmax())
+            raise InputError(
+                f"{self.graph.file}, line {edges[odd].line}: the poses of this edge are "
+                f"{(end - start)[odd]:.6g} s apart; is one of their times wrong?"
+            )
+        # A robot's first edge gets a row at its start too, as a row holds since the one before.
+        who = self._owners(edges)
+        counts = pieces.astype(int)
+        counts[np.unique(who, return_index=True)[1]] += 1
+        edge = np.repeat(np.arange(len(edges)), counts)
+        remaining = np.cumsum(counts)[edge] - 1 - np.arange(len(edge))
+        velocity = (moves / (end - start)[:, None])[edge]
+        return self._table(
+            "velocities",
+            [edges[k] for k in edge],
+            time=(end[edge] - remaining * ((end - start) / pieces)[edge]).round(6),
+            agent=who[edge],
+            **dict(zip(("vx", "vy", "vz"), velocity.T.round(9), strict=False)),
+        )
+
+    def _sightings(self, offsets: list[Factor]) -> Table:
+        factors = [*self.graph.ranges, *offsets]
+        ranges = [factor.values[0] for factor in self.graph.ranges]
+        world = np.array([self._in_world(edge) for edge in offsets]).reshape(-1, self.p)
+        local = np.array([edge.values[: self.p] for edge in offsets]).reshape(-1, self.p)
+        own, other = self._times(factors, 0), self._times(factors, 1)
+        table = self._table(
+            "sightings",
+            factors,
+            time=np.where(np.isnan(own), other, own).round(6),
+            agent=self._owners(factors, 0),
+            target=self._owners(factors, 1),
+            range=np.append(ranges, lengths(local)),
+        )
+        if offsets:
+            angles = zip(
+                ("bearing_deg", "elevation_deg")[: self.p - 1], to_compass(world), strict=False
+            )
+            for name, angle in angles:
+                table[name] = np.append(np.full(len(ranges), np.nan), angle)
+        closures = "edges between poses of different times, such as loop closures"
+        table.skip(np.abs(own - other) > self.interval / 2, "skipped_rows", closures)
+        table.skip(np.isnan(table["time"]), "skipped_rows", "edges between two landmarks")
+        kept = set(table.lines.tolist())
+        self._state_levels(table, [factor for factor in factors if factor.line in kept])
+        return table
+
+    def _state_levels(self, table: Table, factors: list[Factor]) -> None:
+        """Variances that differ are kept row by row. One for all is left to be learnt."""
+        surveys = {name: prior.variance for name, prior in self.surveys.items()}
+        sigmas = np.sqrt([f.variance + sum(surveys.get(n, 0) for n in f.names) for f in factors])
+        if len(set(sigmas)) > 1:
+            table["range_sigma"] = np.where(sigmas > 0, sigmas, np.nan)
+        elif len(sigmas):
+            message = (
+                f"{self.graph.file} gives every range a standard deviation of {sigmas[0]:.3g} m. "
+                "The log leaves it to be learnt; state it with --range-sigma if you trust it"
+            )
+            self.notices.append(Notice("noise_unstated", message))

@@ -1,0 +1,1 @@
+"""From columns of cells to a checked mission, and back to a folder."""

@@ -1,0 +1,106 @@
+"""mission.toml: a log's own defaults."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cvxloc.io.logs.geodesy import LocalPlane
+from cvxloc.io.text.encoding import read_text
+from cvxloc.mission.grid import require_step
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.problem.errors import InputError, Notice
+
+_KEYS = ("step", "encoding", "noise", "origin")
+_ORIGIN = ("latitude", "longitude", "altitude")
+
+
+@dataclass(frozen=True)
+class Settings:
+    step: float = 1.0
+    noise: Noise = field(default_factory=Noise)
+    origin: LocalPlane | None = None
+    encoding: str | None = None
+    notices: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_step(self.step)
+        if not isinstance(self.noise, Noise):
+            raise InputError(f"noise must be a cvxloc.Noise, not {self.noise!r}")
+        if self.encoding is not None:
+            try:
+                usable = b"a,1\xe9".decode(self.encoding, "replace").startswith("a,1")
+            except (LookupError, TypeError, ValueError):
+                usable = False
+            if not usable:
+                raise InputError(
+                    f'encoding must be a code page such as "cp1252", not {self.encoding!r}'
+                )
+
+
+def read_settings(path: Path) -> Settings:
+    text = read_text(path).replace("\xa0", " ")
+    try:
+        return _interpret(tomllib.loads(text), path.name)
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _interpret(document: dict[str, Any], file: str) -> Settings:
+    notices = []
+
+    def section(values: object, name: str, keys: Collection[str]) -> dict[str, Any]:
+        if not isinstance(values, dict):
+            raise InputError(f"{name} must be a section, [{name}]")
+        folded = {key.casefold().replace("-", "_"): value for key, value in values.items()}
+        for key in sorted(folded.keys() - set(keys)):
+            if key in PAPER_LEVELS or key == "step":
+                place = "above the first section" if key == "step" else "under [noise]"
+                raise InputError(f"{key} belongs {place}")
+            hint = "".join(f"; did you mean {k}?" for k in difflib.get_close_matches(key, keys, 1))
+            notices.append(Notice("unknown_setting", f"{file}: ignored the setting {key!r}{hint}"))
+        return {key: value for key, value in folded.items() if key in keys}
+
+    top = section(document, "", _KEYS)
+    levels = section(top.get("noise", {}), "noise", PAPER_LEVELS)
+    origin = None
+    if "origin" in top:
+        place = section(top["origin"], "origin", _ORIGIN)
+        if not place.keys() >= set(_ORIGIN[:2]) or {type(v) for v in place.values()} - {int, float}:
+            raise InputError("[origin] needs a latitude and a longitude, as numbers")
+        origin = LocalPlane(**place)
+    noise = Noise(**{name: _level(level) for name, level in levels.items()})
+    return Settings(top.get("step", 1.0), noise, origin, top.get("encoding"), tuple(notices))
+
+
+def _level(level: Any) -> Any:
+    """`auv.buoy = 0.3` is a link's level, and `auv = 0.3` or `auv."*" = 0.3` a name's."""
+    if not isinstance(level, dict):
+        return level
+    flat: dict[str | tuple[str, str], Any] = {}
+    for name, value in level.items():
+        for other, number in value.items() if isinstance(value, dict) else [("*", value)]:
+            flat[name if other == "*" else (name, other)] = number
+    return flat
+
+
+def format_settings(step: float, noise: Noise, origin: object) -> str:
+    def quoted(name: str) -> str:
+        return json.dumps(name, ensure_ascii=False)
+
+    lines, sections = [f"step = {float(step)!r}", "", "[noise]"], []
+    for name, level in noise.stated().items():
+        if not isinstance(level, Mapping):
+            lines.append(f"{name} = {float(level)!r}")
+            continue
+        sections += ["", f"[noise.{name}]"]
+        linked = {key[0] for key in level if isinstance(key, tuple)}
+        for key, value in level.items():
+            parts = key if isinstance(key, tuple) else (key, "*") if key in linked else (key,)
+            sections.append(f"{'.'.join(map(quoted, parts))} = {float(value)!r}")
+    if isinstance(origin, LocalPlane):
+        sections += ["", "[origin]", *(f"{k} = {float(v)!r}" for k, v in asdict(origin).items())]
+    return "\n".join([*lines, *sections, ""])

@@ -1,0 +1,112 @@
+"""The files of one run: estimates, summary, outliers, noise and TUM tracks."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.io.logs.folder import LOG_FILES
+from cvxloc.io.output.staging import Content, as_csv, own_files, publish, require_writable
+from cvxloc.io.text.encoding import find_files, os_errors
+from cvxloc.io.text.names import file_stems
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.errors import InputError
+
+RESULT_FILES = ("estimates.csv", "summary.json", "outliers.csv", "noise.csv", "report.html")
+_MANIFEST = ".cvxloc-results"
+
+
+def check_destination(
+    out: str | PathLike[str],
+    log: str | PathLike[str] | None = None,
+    names: Iterable[str] = RESULT_FILES,
+) -> None:
+    """Refuse, before a long solve, a folder that results cannot go to. Nothing is created."""
+    folder, names = Path(out), list(names)
+    require_writable(folder, names)
+    with os_errors("write to", folder):
+        if log is None or not Path(log).is_dir() or not folder.is_dir():
+            return
+        inputs = {path.resolve() for path in find_files(Path(log), LOG_FILES).values()}
+        # Beside a recording, a noise.csv or auv.tum may well be the user's own.
+        own = own_files(folder, _MANIFEST) if folder.samefile(log) else None
+        for path in (folder / name for name in names if (folder / name).exists()):
+            if folder.resolve() / path.name in inputs or (own is not None and path not in own):
+                raise InputError(
+                    f"{path} belongs to the log or was edited, and the results would replace it; "
+                    "choose another folder for them"
+                )
+
+
+def store_results(
+    tracks: Tracks,
+    out: str | PathLike[str],
+    summary: Mapping[str, Any],
+    *,
+    tum: bool = False,
+    extra_files: Mapping[str, str | bytes] | None = None,
+    log: str | PathLike[str] | None = None,
+) -> None:
+    """Write the results of a run, all or none, and remove what is left of an earlier run.
+
+    Args:
+        summary: what `summary.json` holds.
+        tum: also write `AGENT.tum` for each agent that has a position.
+        extra_files: further files by name, such as a report.
+        log: the folder that the mission came from, none of whose files will be replaced.
+    """
+    folder = Path(out)
+    files: dict[str, Content] = {
+        "estimates.csv": as_csv(_estimates(tracks), "%.6f"),
+        "summary.json": strict_json(summary) + "\n",
+        "outliers.csv": as_csv(tracks.outliers, "%.6f"),
+        "noise.csv": as_csv(tracks.noise_history, "%.6f"),
+    }
+    if tum:
+        files |= _tum_files(tracks)
+    for name, content in (extra_files or {}).items():
+        if file_stems([name]) != [name] or name.casefold() in (*files, *LOG_FILES):
+            raise InputError(f"{name!r} cannot be the name of a further file among the results")
+        files[name] = content
+    stale = [path for path in own_files(folder, _MANIFEST) if path.name not in files]
+    check_destination(folder, log, [*files, *(path.name for path in stale)])
+    publish(folder, files, stale, _MANIFEST)
+
+
+def strict_json(value: object) -> str:
+    """JSON that any parser reads: NumPy's types become plain, and NaN or infinity null."""
+    return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _estimates(tracks: Tracks) -> pd.DataFrame:
+    frame = tracks.to_frame()
+    for name in {"latitude", "longitude"} & set(frame):
+        frame[name] = frame[name].map("{:.9f}".format, na_action="ignore")
+    return frame
+
+
+def _tum_files(tracks: Tracks) -> dict[str, Content]:
+    """`time x y z qx qy qz qw`, with no rotation, as none is estimated."""
+    files: dict[str, Content] = {}
+    for agent, stem in enumerate(file_stems(tracks.agents)):
+        rows = np.zeros((len(tracks.times), 4))
+        rows[:, 0], rows[:, 1 : 1 + tracks.dimension] = tracks.times, tracks.positions[:, agent]
+        if len(rows := rows[np.isfinite(rows).all(axis=1)]):
+            files[f"{stem}.tum"] = partial(np.savetxt, X=rows, fmt="%.6f %.6f %.6f %.6f 0 0 0 1")
+    return files

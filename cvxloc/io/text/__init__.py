@@ -1,0 +1,1 @@
+"""From text, as any program saved it, to named columns of cells."""

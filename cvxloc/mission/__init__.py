@@ -1,0 +1,1 @@
+"""What was measured: tables, noise levels, and their placing in time."""

@@ -1,0 +1,60 @@
+"""Channels: the groups of measurements that share noise levels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvxloc.mission.measurements import Measurements
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.problem.arrays import Indices, Mask, Vectors
+from cvxloc.problem.terms import ANCHOR, LINK, MOTION
+
+LEVEL_NAMES = (("range_sigma", "bearing_sigma_deg"), ("speed_sigma", "heading_sigma_deg"))
+"""The length and the angle level of sightings, and then of motion."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """One channel per observer and target, and one for each agent's own motion.
+
+    Attributes:
+        names: (agent, target) of each channel; an agent's motion has its name twice.
+        of_row: each measurement's channel. Fixes state their own noise and have −1.
+    """
+
+    names: list[tuple[str, str]]
+    of_row: Indices
+
+    @staticmethod
+    def of(rows: Measurements, agents: tuple[str, ...], anchors: tuple[str, ...]) -> "Channels":
+        everyone = agents + anchors
+        target = rows.target + len(agents) * (rows.kind == ANCHOR)
+        noisy = np.isin(rows.kind, (LINK, ANCHOR, MOTION))
+        keys, inverse = np.unique((rows.agent * len(everyone) + target)[noisy], return_inverse=True)
+        of_row = np.full(len(noisy), -1)
+        of_row[noisy] = inverse
+        pairs = (divmod(key, len(everyone)) for key in keys.tolist())
+        return Channels([(everyone[a], everyone[b]) for a, b in pairs], of_row)
+
+    @cached_property
+    def is_motion(self) -> Mask:
+        return np.array([agent == target for agent, target in self.names], dtype=bool)
+
+    def stated(self, noise: Noise) -> Vectors:
+        """(channels, 2): the length and the angle level, NaN where `noise` states none."""
+        if not any(isinstance(level, Mapping) for level in noise.stated().values()):
+            common = [[noise.lookup(name, "*", "*") for name in pair] for pair in LEVEL_NAMES]
+            return np.array(common)[self.is_motion.astype(int)]
+        levels = [
+            [noise.lookup(name, agent, target) for name in LEVEL_NAMES[agent == target]]
+            for agent, target in self.names
+        ]
+        return np.array(levels).reshape(-1, 2)
+
+    def levels(self, noise: Noise) -> Vectors:
+        """The stated levels, and the paper's for the rest."""
+        paper = np.array([[PAPER_LEVELS[name] for name in pair] for pair in LEVEL_NAMES])
+        stated = self.stated(noise)
+        return np.where(np.isnan(stated), paper[self.is_motion.astype(int)], stated)

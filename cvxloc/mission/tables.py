@@ -1,0 +1,86 @@
+"""The tables of a log, and what can be read straight off them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.mission.noise import Noise
+from cvxloc.problem.arrays import Scalars, Vectors
+from cvxloc.problem.errors import Notice
+
+REQUIRED_COLUMNS = {
+    "sightings": ("time", "agent", "target", "range"),
+    "velocities": ("time", "agent"),
+    "anchors": ("anchor", "x", "y"),
+    "fixes": ("time", "agent", "x", "y", "sigma"),
+    "depths": ("time", "agent", "depth"),
+    "truth": ("time", "agent", "x", "y"),
+}
+NAME_COLUMNS = ("agent", "target", "anchor")
+
+
+class Georeference(Protocol):
+    """Ties a mission's east, north and up to the Earth."""
+
+    def to_geodetic(self, positions: Vectors) -> tuple[Scalars, Scalars]:
+        """Latitudes and longitudes in degrees. NaN stays NaN."""
+
+
+def empty_table(name: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {c: np.empty(0, object if c in NAME_COLUMNS else float) for c in REQUIRED_COLUMNS[name]}
+    )
+
+
+def column(table: pd.DataFrame, name: str) -> Scalars:
+    """A number column, all NaN if the table lacks it."""
+    return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts auv2 before auv10."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables:
+    """The fields of a `Mission`, which describes them."""
+
+    sightings: pd.DataFrame = field(default_factory=lambda: empty_table("sightings"))
+    anchors: pd.DataFrame = field(default_factory=lambda: empty_table("anchors"))
+    velocities: pd.DataFrame = field(default_factory=lambda: empty_table("velocities"))
+    fixes: pd.DataFrame = field(default_factory=lambda: empty_table("fixes"))
+    depths: pd.DataFrame = field(default_factory=lambda: empty_table("depths"))
+    truth: pd.DataFrame | None = None
+    step: float = 1.0
+    noise: Noise = field(default_factory=Noise)
+    georeference: Georeference | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
+
+    @cached_property
+    def anchor_names(self) -> tuple[str, ...]:
+        return tuple(sorted(self.anchors["anchor"].unique(), key=natural_order))
+
+    @cached_property
+    def agents(self) -> tuple[str, ...]:
+        """Everyone who measures or is sighted, and is not an anchor."""
+        tables = (self.sightings, self.velocities, self.fixes, self.depths)
+        names = set(self.sightings["target"].unique()).union(*(t["agent"].unique() for t in tables))
+        return tuple(sorted(names - set(self.anchor_names), key=natural_order))
+
+    @cached_property
+    def dimension(self) -> int:
+        """3 if an anchor or a fix has a height, else 2."""
+        return (
+            3 if any(np.isfinite(column(t, "z")).any() for t in (self.anchors, self.fixes)) else 2
+        )
+
+    def file(self, table: str) -> str:
+        return self.files.get(table, f"{table}.csv")

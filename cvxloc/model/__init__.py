@@ -1,1 +1,0 @@
-"""What the problem is: missions, noise, terms, horizons and costs. It knows no solver."""

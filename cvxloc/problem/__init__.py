@@ -1,0 +1,1 @@
+"""The paper's problem and nothing else: terms, windows, costs and anchoring."""
