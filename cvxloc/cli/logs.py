@@ -18,6 +18,64 @@ _destination = options.together(
 )
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number.") from None
+
+
+def _range_offset(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> float | dict[str, float] | None:
+    offsets = {}
+    for text in texts:
+        name, named, metres = text.rpartition("=")
+        offset = _number(metres)
+        if not named and len(texts) == 1:
+            return offset
+        if not name or name in offsets:
+            raise click.BadParameter("give one number, or NAME=M once for each name.")
+        offsets[name] = offset
+    return offsets or None
+
+
+def _current(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    return [_number(part) for part in text.split(",")]
+
+
+_biases = options.together(
+    click.option(
+        "--range-offset", multiple=True, metavar="M|NAME=M", callback=_range_offset,
+        help="Added to every range, or to those of NAME; repeat it for more names.",
+    ),
+    click.option("--range-scale", type=float, metavar="K", help="Measured over true range."),
+    click.option("--bearing-offset-deg", type=float, metavar="DEG", help="Added to every bearing."),
+    click.option("--speed-scale", type=float, metavar="K", help="Measured over true speed."),
+    click.option("--heading-offset-deg", type=float, metavar="DEG", help="Added to every heading."),
+    click.option(
+        "--heading-drift-deg", type=float, metavar="DEG/S",
+        help="Drift of the agents' compasses, which turns their headings and bearings.",
+    ),
+    click.option(
+        "--current", metavar="E,N[,U]", callback=_current,
+        help="In m/s; the velocities are then those through the water.",
+    ),
+    click.option(
+        "--fading-range", type=float, metavar="M", help="Sigma of a link's fading range error."
+    ),
+    click.option(
+        "--fading-bearing-deg", type=float, metavar="DEG", help="The same for its bearing."
+    ),
+    click.option(
+        "--fading-time", type=float, metavar="S",
+        help="Correlation time of the fading errors.  [default: 30]",
+    ),
+)  # fmt: skip
+
+
 def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
     from cvxloc.io.logs.folder import write_log
 
@@ -54,11 +112,13 @@ def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
 @click.option(
     "--lost", type=float, default=0.0, metavar="P", help="Share of the sightings that are lost."
 )
+@_biases
 def simulate(scenario: str, out: Path, overwrite: bool, **flags: Any) -> None:
     """Write a simulated log: lawnmower, lap, helix or swarm."""
     import cvxloc
 
-    _save(cvxloc.simulate(scenario, **flags), out, overwrite)
+    given = {name: value for name, value in flags.items() if value is not None}
+    _save(cvxloc.simulate(scenario, **given), out, overwrite)
 
 
 @click.command()

@@ -1,7 +1,9 @@
 """Noisy measurements of true tracks, as the tables of a log."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from scipy.stats import vonmises_fisher
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.problem.arrays import Scalars, Vectors, lengths, row_sums, to_compass, unit
 from cvxloc.problem.errors import InputError, require_positive, require_share
+from cvxloc.simulation.biases import Biases, turned
 from cvxloc.simulation.scenarios import Fleet
 
 
@@ -35,12 +38,12 @@ def position_table(label: str, tracks: Mapping[str, Vectors], times: Scalars) ->
 
 
 @dataclass(frozen=True)
-class Sensors:
-    """How a simulated fleet measures.
+class Sensors(Biases):
+    """How a simulated fleet measures: with its `Biases`, and then white noise and gaps.
 
     Attributes:
         noise: the true levels; the paper's where unstated.
-        exact: draw no noise at all.
+        exact: draw no noise, white or fading. The steady errors remain.
         outliers: the share of the first agent's ranges that are `outlier_factor` times the truth.
         bearings: the share of the links that measure a bearing as well as a range.
         lost: the chance that a link is silent at an instant.
@@ -55,7 +58,18 @@ class Sensors:
     lost: float = 0.0
     reach: float | None = None
 
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Sensors":
+        known = sorted(option.name for option in fields(cls))
+        for name in keywords:
+            if name not in known:
+                close = get_close_matches(name, known, n=1, cutoff=0.7)
+                hint = f"did you mean {close[0]}?" if close else f"sensors take {', '.join(known)}"
+                raise InputError(f"the simulator has no keyword {name!r}; {hint}")
+        return cls(**keywords)
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.noise, Noise):
             raise InputError(f"noise must be a Noise, not {self.noise!r}")
         for name in ("outliers", "bearings", "lost"):
@@ -83,12 +97,17 @@ class Sensors:
         vectors = vectors.reshape(-1, vectors.shape[2])
         levels = (self._levels(name, links, steps) for name in ("range_sigma", "bearing_sigma_deg"))
         ranges, bearing, elevation = self._measure(vectors, next(levels), next(levels), rng)
+        truth = lengths(vectors)
+        range_fading, bearing_fading = (
+            (0, 0) if self.exact else self.fading_errors(fleet, times, rng)
+        )
+        ranges = ranges + self.range_errors(fleet, times, truth) + range_fading
+        bearing = turned(bearing, self.bearing_errors(fleet, times) + bearing_fading)
 
         # These are drawn whatever the settings, so that one seed gives paired trials.
         spoilt, silent = rng.random((2, len(ranges)))
         blind = np.tile(rng.permutation(len(links)) >= round(self.bearings * len(links)), steps)
         victim = np.tile([next(iter(fleet.agents)) in link for link in links], steps)
-        truth = lengths(vectors)
         ranges = np.where(victim & (spoilt < self.outliers), self.outlier_factor * truth, ranges)
         table = pd.DataFrame(
             {
@@ -110,13 +129,15 @@ class Sensors:
         vectors = np.diff(places, axis=0) / np.diff(times)[:, None, None]
         own = [(name, name) for name in fleet.agents]
         levels = (self._levels(name, own, steps) for name in ("speed_sigma", "heading_sigma_deg"))
-        flat = vectors.reshape(-1, places.shape[2])
+        flat = self.sensed_velocities(vectors.reshape(-1, places.shape[2]))
         speed, heading, pitch = self._measure(flat, next(levels), next(levels), rng)
+        stamps = np.repeat(times[1:], len(own))
+        heading = turned(heading, self.heading_errors(stamps))
         # Noise can make a slow speed negative, which is the same velocity as its reverse.
         backwards = speed < 0
         table = pd.DataFrame(
             {
-                "time": np.repeat(times[1:], len(own)),
+                "time": stamps,
                 "agent": np.tile(list(fleet.agents), steps),
                 "speed": np.abs(speed),
                 "heading_deg": (heading + 180 * backwards) % 360,

@@ -34,7 +34,10 @@ def simulate(
 
     There are 200 instants, or 60 for the swarm, whose size is `agents` (50). The other keywords
     describe the sensors: `noise`, `exact`, `outliers`, `outlier_factor`, `bearings`, `lost` and
-    `reach`. The mission states the true noise levels.
+    `reach`; their steady errors: `range_offset`, `range_scale`, `bearing_offset_deg`,
+    `speed_scale`, `heading_offset_deg`, `heading_drift_deg` and `current`; and their fading errors:
+    `fading_range`, `fading_bearing_deg` and `fading_time`. The mission states the true levels of
+    the white noise, and nothing of the other errors.
     """
     if scenario not in SCENARIOS:
         raise InputError(f"there is no scenario {scenario!r}; choose from {listing(SCENARIOS)}")
@@ -60,7 +63,7 @@ def simulate(
     fleet = (
         swarm(distance, agents, rng) if scenario == "swarm" else SMALL_FLEETS[scenario](distance)
     )
-    return _record(fleet, times, step, Sensors(**sensors), rng)
+    return _record(fleet, times, step, Sensors.from_keywords(sensors), rng)
 
 
 def simulate_tracks(
@@ -106,13 +109,14 @@ def simulate_tracks(
             "list fewer links"
         )
     times = step * np.arange(float(tracks.shape[1]))
-    return _record(fleet, times, step, Sensors(**sensors), np.random.default_rng(seed))
+    return _record(fleet, times, step, Sensors.from_keywords(sensors), np.random.default_rng(seed))
 
 
 def _record(
     fleet: Fleet, times: Scalars, step: float, sensors: Sensors, rng: np.random.Generator
 ) -> Mission:
     sensors.noise.require_known({*fleet.agents, *fleet.anchors})
+    sensors.require_fit(fleet)
     anchors = []
     for name, track in fleet.anchors.items():
         still = bool((track == track[0]).all())
