@@ -9,8 +9,8 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cvxloc"
 FOLDERS = [
-    "problem", "mission", "simulation", "io", "solvers", "diagnosis", "tracking",
-    "fleet", "evaluation", "testing", "report", "cli",
+    "problem", "mission", "simulation", "io", "solvers", "estimation", "diagnosis",
+    "tracking", "fleet", "evaluation", "testing", "report", "cli",
 ]  # fmt: skip
 
 

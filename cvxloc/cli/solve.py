@@ -19,6 +19,7 @@ _STAGES = {
     "robust": "robust weights",
     "refine": "refinement",
     "tune": "noise learning",
+    "calibrate": "calibration",
 }
 
 
@@ -56,7 +57,8 @@ def _switch(name: str, text: str) -> Any:
 @_switch("robust", "Trust every row.")
 @_switch("refine", "Stop at the relaxed optimum.")
 @_switch("tune", "Do not learn the noise levels.")
-@click.option("--plain", is_flag=True, help="All four off: the paper's relaxation.")
+@_switch("calibrate", "Take every sensor's errors to be centred on zero.")
+@click.option("--plain", is_flag=True, help="All five off: the paper's relaxation.")
 @click.option(
     "--tuner",
     type=click.Choice(["unbiased", "paper"]),

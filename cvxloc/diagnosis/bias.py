@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.diagnosis.samples import Sample
+from cvxloc.diagnosis.steady_errors import MATTERS
 from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
@@ -22,7 +23,6 @@ from cvxloc.solvers.refine import Refiner
 
 _PASSES = 5
 _SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
-_MATTERS = 0.6  # range σ
 _CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
 
 
@@ -115,13 +115,13 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
     inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
     error = np.sqrt(inflation / information.sum())
     noise = _scatter(samples)
-    if abs(bias) < max(_CERTAIN * error, _MATTERS * noise):
+    if abs(bias) < max(_CERTAIN * error, MATTERS * noise):
         return None
     action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"
     message = (
         f"Throughout the log, the ranges are about {abs(bias):.2f} m too "
         f"{'long' if bias > 0 else 'short'}; without that, they scatter by {noise:.2g} m. The "
-        f"estimates include this error. If the cause is a delay, {action} every range; a wrong "
+        f"offset was not taken out. If the cause is a delay, {action} every range; a wrong "
         "speed of sound looks much the same."
     )
     return Bias(Notice("range_bias", message), noise)

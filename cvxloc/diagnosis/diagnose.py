@@ -1,13 +1,14 @@
-"""All warnings about a run, gravest first."""
+"""All warnings about a run, gravest first. They change no estimate."""
 
 from dataclasses import replace
 
-from cvxloc.diagnosis import coverage, misfit, unused
+from cvxloc.diagnosis import coverage, misfit, steady_errors, unused
 from cvxloc.diagnosis.bias import Bias, range_bias
 from cvxloc.diagnosis.conventions import bearing_convention
 from cvxloc.diagnosis.samples import sample_windows
 from cvxloc.diagnosis.survey import misplaced_anchors, suspect_anchors, swapped_anchors
 from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice
@@ -23,26 +24,55 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
         return min(convention, swap, key=lambda explanation: explanation.cost(samples)).notice, None
     if only := convention or swap:
         return only.notice, None
-    if (bias := range_bias(timeline, tracks, samples)) is not None:
+    if tracks.settings["calibrate"]:
+        checks = (
+            steady_errors.calibrated,
+            steady_errors.anchors_moved,
+            steady_errors.offset_taken_out,
+        )
+        if len(tracks.calibration):  # the samples are uncalibrated, and would blame good anchors
+            return next(filter(None, (check(tracks) for check in checks)), None), None
+    elif (bias := range_bias(timeline, tracks, samples)) is not None:
         return bias.notice, bias
     return misplaced_anchors(timeline, suspects), None
 
 
-def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
-    """Add the warnings. They change no estimate."""
+def _with_faults(timeline: Timeline, tracks: Tracks) -> tuple[Tracks, list[Notice | None]]:
     fault, bias = _find_fault(timeline, tracks)
     if bias is not None and tracks.settings["tune"] and timeline.noise.range_sigma is None:
         tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
     loose = None if tracks.settings["refine"] else misfit.loose_relaxation(tracks)
-    found: list[Notice | None] = [
-        fault,
-        loose,
-        None if fault or loose else misfit.poor_fit(tracks, timeline),
+    return tracks, [fault, loose, None if fault or loose else misfit.poor_fit(tracks, timeline)]
+
+
+def _warned(
+    mission: Mission, tracks: Tracks, faults: list[Notice | None], left_out: list[Notice | None]
+) -> Tracks:
+    statuses = (
         coverage.not_converged(tracks),
         coverage.ambiguous(tracks),
         coverage.unanchored(tracks),
-        unused.anchor_gap(mission, timeline),
-        unused.early_fixes(mission, timeline),
-        unused.missing_direction(mission, timeline),
-    ]
-    return replace(tracks, warnings=(*filter(None, found), *mission.warnings))
+    )
+    found = filter(None, [*faults, *statuses, *left_out])
+    return replace(tracks, warnings=(*found, *mission.warnings))
+
+
+def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
+    """Add the warnings to tracks that were solved window by window."""
+    checks = unused.anchor_gap, unused.early_fixes, unused.missing_direction
+    left_out = [check(mission, timeline) for check in checks]
+    return _warned(mission, *_with_faults(timeline, tracks), left_out)
+
+
+def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
+    """Add the warnings to the filter's tracks. Windows are refitted only if there is cause."""
+    faults: list[Notice | None] = []
+    left_out = [unused.missing_heading(mission)]
+    sound = tracks.settings["calibrate"] and misfit.is_unremarkable(tracks, noise)
+    used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
+    if not sound or used < len(mission.sightings) + len(mission.fixes):
+        timeline = mission.timeline(tracks.settings["step"], noise)
+        left_out[:0] = unused.anchor_gap(mission, timeline), unused.early_fixes(mission, timeline)
+        if not sound:
+            tracks, faults = _with_faults(timeline, tracks)
+    return _warned(mission, tracks, faults, left_out)

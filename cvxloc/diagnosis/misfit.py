@@ -1,9 +1,10 @@
 """Warnings that the residuals and the learnt noise give by themselves."""
 
 import numpy as np
+import pandas as pd
 
 from cvxloc.diagnosis.times import period
-from cvxloc.mission.noise import PAPER_LEVELS
+from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import TABLE_OF_KIND, Tracks
 from cvxloc.problem.errors import Notice, listing
@@ -13,6 +14,7 @@ from cvxloc.solvers.registry import DISTRIBUTED
 
 _LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
 _POOR_SHARE, _POOR_COUNT = 0.3, 10
+_USUAL_SHARE = 0.01  # of wild rows in a sound log
 _ABSURD_DEG = 25.0
 
 
@@ -45,15 +47,37 @@ def loose_relaxation(tracks: Tracks) -> Notice | None:
     )
 
 
+def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
+    """No steady error, few outliers, and no sensor twice as noisy as stated or as the paper's."""
+    rows = tracks.residuals
+    if len(tracks.calibration) or _is_wild(rows).mean() > _USUAL_SHARE:
+        return False
+    expected = {
+        name: tracks.noise[name] if name in stated.stated() else level
+        for name, level in PAPER_LEVELS.items()
+    }
+    sightings = rows[rows["kind"].isin(("link", "anchor"))]
+    levels = [
+        (sightings["sigma_m"].max(), expected["range_sigma"]),
+        (sightings["sigma_deg"].max(), expected["bearing_sigma_deg"]),
+        *((tracks.noise[name], level) for name, level in expected.items()),
+    ]
+    return not any(found > 2 * level for found, level in levels)
+
+
 def poor_fit(tracks: Tracks, timeline: Timeline) -> Notice | None:
     return _wild_rows(tracks) or _absurd_noise(tracks, timeline)
 
 
-def _wild_rows(tracks: Tracks) -> Notice | None:
-    rows = tracks.residuals
-    wild = (rows["residual_m"].abs() > REJECTED * rows["sigma_m"]) | (
+def _is_wild(rows: pd.DataFrame) -> pd.Series:
+    return (rows["residual_m"].abs() > REJECTED * rows["sigma_m"]) | (
         rows["residual_deg"].abs() > REJECTED * rows["sigma_deg"]
     )
+
+
+def _wild_rows(tracks: Tracks) -> Notice | None:
+    rows = tracks.residuals
+    wild = _is_wild(rows)
     counts = wild.groupby([rows["agent"], rows["kind"].map(TABLE_OF_KIND)]).agg(["mean", "sum"])
     shares = counts["mean"][(counts["mean"] > _POOR_SHARE) & (counts["sum"] >= _POOR_COUNT)]
     if shares.empty:

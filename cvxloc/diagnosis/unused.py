@@ -3,8 +3,9 @@
 import numpy as np
 
 from cvxloc.diagnosis.times import period
-from cvxloc.mission.measurements import Measurements
+from cvxloc.mission.measurements import Measurements, line_numbers
 from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import ANCHOR, FIX, MOTION
@@ -39,6 +40,20 @@ def early_fixes(mission: Mission, timeline: Timeline) -> Notice | None:
         f"{len(rows.kind)} fixes were left out, {_first_row(mission.file('fixes'), rows)}: they "
         f"come {period(rows.time.min(), rows.time.max())}, before the first sighting or velocity, "
         "where the estimates begin. Each agent's last such fix was used.",
+    )
+
+
+def missing_heading(mission: Mission) -> Notice | None:
+    """The filter uses any angle that a row has, so only a speed without a heading is worth a word."""
+    table = mission.velocities
+    lacking = (np.abs(column(table, "speed")) > 0) & np.isnan(column(table, "heading_deg"))
+    if not lacking.any():
+        return None
+    return Notice(
+        "missing_direction",
+        f"Only the length was used of {int(lacking.sum())} velocities (first at "
+        f"{mission.file('velocities')} line {line_numbers(table)[lacking].min()}), as a direction "
+        "needs a heading.",
     )
 
 

@@ -24,6 +24,7 @@ def summarise(tracks: Tracks, truth: pd.DataFrame | None) -> dict[str, Any]:
         "mean_error_m": scored.mean_error if scored.count else None,
         **traffic,
         "noise": dict(tracks.noise),
+        "calibration": tracks.calibration.to_dict("records"),
         "outliers": len(tracks.outliers),
         "status": dict(zip(STATUSES, counts, strict=True)),
         "seconds": tracks.seconds,

@@ -31,11 +31,15 @@ class Mission(Tables):
             f"{self.dimension}D, {len(self.sightings)} sightings>"
         )
 
-    def timeline(self, step: float | None = None, noise: Noise | None = None) -> Timeline:
-        """The terms of all instants. `step` and `noise` override the mission's own."""
+    def resolve(self, step: float | None, noise: Noise | None) -> tuple[float, Noise]:
+        """The mission's own step and noise, overridden by any that are given."""
         noise = self.noise.updated(noise)
         noise.require_known({*self.agents, *self.anchor_names})
-        return Timeline.of(self, self.step if step is None else step, noise)
+        return self.step if step is None else step, noise
+
+    def timeline(self, step: float | None = None, noise: Noise | None = None) -> Timeline:
+        """The terms of all instants. `step` and `noise` override the mission's own."""
+        return Timeline.of(self, *self.resolve(step, noise))
 
     @cached_property
     def _timeline(self) -> Timeline:

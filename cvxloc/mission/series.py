@@ -14,7 +14,7 @@ ASSUMED_SPEED = 1.0
 HISTORY = 5
 """A sensor's usual interval is the median of its latest five."""
 
-_GAP = 5.0  # usual intervals that make a long gap
+GAP = 5.0  # usual intervals that make a long gap
 _FIRST_GAP = 30 * SECOND  # and the time that does, while no interval is known
 _CARRY = 1.5  # usual intervals over which the latest row is carried forward
 _SWERVE = 0.25  # the share of a carried displacement that is in doubt
@@ -71,7 +71,7 @@ class Series:
         before = np.where(first, np.inf, np.roll(usual, 1))
         step *= SECOND
         known = np.isfinite(before)
-        longest = np.where(known, np.maximum(_GAP * before, 2 * step), max(_FIRST_GAP, _GAP * step))
+        longest = np.where(known, np.maximum(GAP * before, 2 * step), max(_FIRST_GAP, GAP * step))
         self._gap = self._interval > longest
         self._hold = np.where(self._gap, np.where(known, before, step), self._interval)
         # Stamps jitter, so the next row may well take as long as the slowest of the latest.

@@ -28,6 +28,7 @@ RESIDUAL_COLUMNS = (
     "residual_m", "sigma_m", "residual_deg", "sigma_deg", "outlier",
 )  # fmt: skip
 EFFORT_COLUMNS = ("time", "seconds", "iterations", "rounds", "messages", "bytes", "converged")
+CALIBRATION_COLUMNS = ("kind", "name", "value", "sigma", "unit")
 LINK_NOISE_COLUMNS = ("time", "agent", "target", "sigma", "sigma_deg")
 
 
@@ -50,10 +51,12 @@ class Tracks:
         noise_history: `time` and those four levels, as learnt.
         link_noise: the learnt levels of each link over time: range and bearing or, where the
             target is the agent itself, speed and heading.
-        effort: a row per window solved.
+        effort: a row per instant, or one in all for the whole log.
         traffic: `agent`, and the `messages` and `bytes` that it sent, with a distributed solver.
         settings: what made these estimates, as JSON values.
         seconds: time spent estimating.
+        calibration: the sensors' steady errors that were found, each with its `kind`, the `name` of
+            its agent or anchor, its `value`, its `sigma` and their `unit`.
     """
 
     times: Scalars
@@ -71,6 +74,7 @@ class Tracks:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     georeference: Georeference | None = None
+    calibration: pd.DataFrame = _empty(*CALIBRATION_COLUMNS)  # noqa: RUF009
 
     def __repr__(self) -> str:
         return (

@@ -13,7 +13,7 @@ from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import LARGEST_LEVEL, SMALLEST_LEVEL
 from cvxloc.mission.series import HISTORY
-from cvxloc.mission.tables import NAME_COLUMNS
+from cvxloc.mission.tables import NAME_COLUMNS, natural_order
 from cvxloc.problem.errors import InputError
 
 COLUMNS = {
@@ -30,7 +30,7 @@ _SERIES = ("velocities", "anchors", "depths")  # read between rows, so some old 
 _ESSENTIAL = ("time", "x", "y", "depth")
 _LARGEST = 1e12
 
-VACANT = " "
+_VACANT = " "
 """Begins the name of a place that no agent holds. No real name begins with a space."""
 
 Row = tuple[float | str | None, ...]
@@ -76,6 +76,7 @@ class Inbox:
         self._anchors: dict[str, bool] = {}  # whether each moves
         self._fixed: list[Row] = []
         self.agents: dict[str, None] = {}
+        self._sighted: dict[str, float] = {}  # when last; for ever, once it has a row of its own
         for values in anchors.reindex(columns=COLUMNS["anchors"]).itertuples(index=False):
             if math.isnan(values[0]):
                 self._fixed.append((None, self._spelt(values[1]), *values[2:]))
@@ -98,19 +99,39 @@ class Inbox:
                 raise InputError(f"{names[0]} was given as a fixed anchor, so it cannot move")
         else:
             self.agents.update((name, None) for name in names if name not in self._anchors)
+            for name, time in zip(names, (math.inf, stamp(row)), strict=False):
+                self._sighted[name] = max(self._sighted.get(name, time), time)
         self._rows[table][row] = None
 
     def _admit_anchor(self, name: str) -> None:
         """A target that was sighted before its first position came was taken for an agent."""
         if name in self.agents:
             # Its place stays, under no name, because the tracker numbers the agents.
-            vacant = f"{VACANT}{name}"
+            vacant = f"{_VACANT}{name}"
             self.agents = {vacant if agent == name else agent: None for agent in self.agents}
 
     def earliest(self) -> float | None:
         """The first sighting or velocity; failing those, the first fix."""
         rows = [*self._rows["sightings"], *self._rows["velocities"]] or self._rows["fixes"]
         return min(map(stamp, rows), default=None)
+
+    def present(self, since: float) -> list[str]:
+        """The agents, less those that have only been sighted, and not since this time.
+
+        So a mistyped target does not stay for ever.
+        """
+        names = (name for name in self.agents if self._sighted.get(name, -math.inf) > since)
+        return sorted(names, key=natural_order)
+
+    def drop_strays(self, now: float, silence: float) -> int:
+        """Drop the rows before the last such silence up to now, and say how many they were."""
+        stamps = np.sort([stamp(row) for rows in self._rows.values() for row in rows])
+        stamps = stamps[stamps <= now]
+        if not len(gaps := np.flatnonzero(np.diff(stamps) > silence)):
+            return 0
+        for table, rows in self._rows.items():
+            self._rows[table] = {row: None for row in rows if stamp(row) > stamps[gaps[-1]]}
+        return int(gaps[-1]) + 1
 
     def forget_before(self, time: float) -> None:
         for table, rows in self._rows.items():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from cvxloc.diagnosis.diagnose import diagnose
+from cvxloc.diagnosis.diagnose import diagnose, diagnose_filtered
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
@@ -29,13 +29,20 @@ def localize(
     """Estimate every agent's track, with no initial guess.
 
     `step` and `noise` override the mission's own. The other keywords are `window`, `solver`,
-    `plain`, `memory`, `robust`, `refine`, `tune`, `tuner`, `initial_noise`, `rounds`, `loss`,
-    `solver_options` and `model`, as described in `cvxloc.tracking.settings.Settings`.
+    `plain`, `memory`, `robust`, `refine`, `tune`, `calibrate`, `tuner`, `initial_noise`, `rounds`,
+    `loss`, `solver_options` and `model`, as described in `cvxloc.tracking.settings.Settings`.
     """
-    tracker = Tracker(Settings(**settings))
-    began = time.perf_counter()
-    timeline = open_timeline(mission, step, noise, tracker.settings)
-    return conclude(mission, timeline, track(tracker, timeline, progress), tracker.settings, began)
+    chosen, began = Settings(**settings), time.perf_counter()
+    if not chosen.filters(len(mission.agents)):
+        tracker, timeline = Tracker(chosen), open_timeline(mission, step, noise, chosen)
+        return conclude(mission, timeline, track(tracker, timeline, progress), chosen, began)
+
+    from cvxloc.tracking.following import follow  # Numba takes a while to import
+
+    chosen.initial_noise.require_known({*mission.agents, *mission.anchor_names})
+    step, noise = mission.resolve(step, noise)
+    tracks = diagnose_filtered(mission, noise, follow(mission, step, noise, chosen, progress))
+    return replace(tracks, seconds=time.perf_counter() - began)
 
 
 def open_timeline(
@@ -59,6 +66,8 @@ def conclude(
     mission: Mission, timeline: Timeline, record: Record, settings: Settings, began: float
 ) -> Tracks:
     """Turn a record into tracks, and diagnose them. `began` is on the performance counter."""
-    tracks = record.tracks(mission, settings.describe() | {"step": timeline.grid.step})
+    tracks = record.tracks(
+        mission, settings.describe(len(mission.agents)) | {"step": timeline.grid.step}
+    )
     tracks = diagnose(mission, timeline, tracks)
     return replace(tracks, seconds=time.perf_counter() - began)

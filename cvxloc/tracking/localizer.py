@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from cvxloc.io.logs.folder import read_anchors
 from cvxloc.mission.grid import Grid, require_step
 from cvxloc.mission.noise import Noise
-from cvxloc.mission.tables import natural_order
-from cvxloc.mission.timeline import Timeline
-from cvxloc.mission.tracks import UNANCHORED, Tracks
+from cvxloc.mission.tracks import Tracks
 from cvxloc.problem import limits
 from cvxloc.problem.errors import InputError
-from cvxloc.tracking.inbox import VACANT, Inbox, checked_cell, checked_row, stamp
+from cvxloc.tracking.inbox import Inbox, checked_cell, checked_row, stamp
+from cvxloc.tracking.live import LiveFilter, LiveWindows, no_estimates
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Tracker
 
 Maybe = float | None
+
+_STRAY_STEPS = 10_000  # of silence, before which a row is taken to have a wrong stamp
 
 
 def _anchor_frame(anchors: Mapping[str, ArrayLike]) -> pd.DataFrame:
@@ -44,7 +44,8 @@ class Localizer:
         settings: the keywords of `localize`.
 
     Attributes:
-        late: the rows that came after their instant had left the window, and were not used.
+        late: the rows that came after their instant had left the window, or bore a stray stamp from
+            long before the first instant. They were not used.
     """
 
     def __init__(
@@ -66,7 +67,9 @@ class Localizer:
             len(survey.anchors) and self._dimension != survey.dimension
         ):
             raise InputError(f"dimension must be 2 or 3, and that of the anchors, not {dimension}")
-        self._tracker = Tracker(Settings(window=window, **settings))
+        self._settings = Settings(window=window, **settings)
+        self._settings.make_solver()  # to refuse a wrong option now
+        self._engine: LiveFilter | LiveWindows | None = None
         self._inbox, self._georeference = Inbox(survey.anchors), survey.georeference
         self._window, self._step, self._noise = window, step, noise or Noise()
         self._grid: Grid | None = None
@@ -137,7 +140,17 @@ class Localizer:
     @property
     def noise(self) -> dict[str, float]:
         """The four noise levels in use, each pooled over the fleet."""
-        return named_levels(self._tracker.tuner.pooled(), self._noise)
+        return (
+            named_levels(np.full((2, 2), np.nan), self._noise)
+            if self._engine is None
+            else self._engine.noise
+        )
+
+    def _first_grid(self, time: float) -> Grid | None:
+        """Instants begin at the first row, unless it lies so far before the rest that it is a stray."""
+        self.late += self._inbox.drop_strays(time, _STRAY_STEPS * self._step)
+        origin = self._inbox.earliest()
+        return Grid(origin, self._step) if origin is not None and origin <= time else None
 
     def estimate(self, time: float) -> pd.DataFrame:
         """The estimates of the instants up to `time` that have not been given out yet.
@@ -145,36 +158,23 @@ class Localizer:
         The columns are those of `estimates.csv`. Instants are one step apart from the first row.
         """
         checked_cell("time", time)
-        if self._grid is None and (origin := self._inbox.earliest()) is not None and origin <= time:
-            self._grid = Grid(origin, self._step)
-        grid = self._grid or Grid(time + self._step, self._step)
+        grid = self._grid or self._first_grid(time) or Grid(time + self._step, self._step)
         due = range(self._next, math.floor((time - grid.origin + 2e-6) / grid.step) + 1)
-        agents = tuple(self._inbox.agents)
-        if len(due) > limits.MAX_STEPS or len(due) * len(agents) > limits.MAX_ESTIMATES:
+        count = len(self._inbox.agents)
+        if len(due) > limits.MAX_STEPS or len(due) * count > limits.MAX_ESTIMATES:
             raise InputError(
                 f"t = {time:.15g} is {len(due):,} steps ahead; is it on the rows' clock?"
             )
 
-        shape = (len(due), len(agents), self._dimension)
-        positions, covariances = np.full(shape, np.nan), np.full((*shape, shape[2]), np.nan)
-        status = np.full(shape[:2], UNANCHORED)
-        if due and agents:
-            span = range(max(due.start - self._window + 1, 0), due.stop)
-            timeline = Timeline(self._inbox.mission(), grid, span, self._noise, agents, shape[2])
-            for row, instant in enumerate(due):
-                step = self._tracker.advance(timeline, instant)
-                cells = row, step.horizon.node_agent[step.nodes]
-                positions[cells], covariances[cells] = step.positions[step.nodes], step.covariances
-                status[cells], self._next = step.status, instant + 1
+        times = grid.times(due.start, due.stop - 1)
+        names = self._inbox.present(grid.origin + grid.step * (due.start - self._window))
+        if due and count:
+            if self._engine is None:
+                kind = LiveFilter if self._settings.filters(count) else LiveWindows
+                self._engine = kind(self._settings, grid, self._noise, self._dimension)
+            self._grid, self._next = grid, due.stop
+            estimates = self._engine.estimate(self._inbox, due, names)
             self._inbox.forget_before(grid.origin + grid.step * (self._next - self._window - 1))
-
-        names = sorted((name for name in agents if not name.startswith(VACANT)), key=natural_order)
-        order = pd.Index(agents, dtype=object).get_indexer(names)
-        return Tracks(
-            grid.times(due.start, due.stop - 1),
-            tuple(names),
-            positions[:, order],
-            covariances[:, order],
-            status[:, order],
-            georeference=self._georeference,
-        ).to_frame()
+        else:
+            estimates = no_estimates(len(due), len(names), self._dimension)
+        return Tracks(times, tuple(names), *estimates, georeference=self._georeference).to_frame()

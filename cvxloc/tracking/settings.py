@@ -14,9 +14,13 @@ from cvxloc.solvers.registry import DISTRIBUTED, make_solver
 from cvxloc.solvers.solution import Solution, Solver
 
 if TYPE_CHECKING:
+    from cvxloc.estimation.levels import Beliefs
     from cvxloc.solvers.conic import ConicModel
 
 TUNERS = ("unbiased", "paper")
+
+FILTERED_AGENTS = 64
+"""The filter's work grows with the cube of the fleet, and beyond this it no longer pays."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,12 +30,13 @@ class Settings:
     Attributes:
         window: instants per window, or "all" to smooth the whole log.
         solver: "newton", "conic", "fista" or "accelerated".
-        plain: switch off the next four, which leaves the paper's relaxation.
+        plain: switch off the next five, which leaves the paper's relaxation.
         memory: carry what earlier instants knew into each window.
         robust: weigh down the rows that do not fit.
         refine: descend on the likelihood from the relaxed optimum. It is central and knows only
             our model, so it is off with a distributed solver and with `model`.
         tune: learn the noise levels that are not stated.
+        calibrate: learn the sensors' steady errors. Only the filter can.
         tuner: "unbiased" or "paper"; by default the latter only with a distributed solver.
         initial_noise: where learning starts. These levels are learnt even if the log states them.
         rounds, loss: a distributed solver's budget per step, and its share of lost messages.
@@ -46,14 +51,17 @@ class Settings:
     robust: bool = True
     refine: bool = True
     tune: bool = True
+    calibrate: bool = True
     tuner: str | None = None
     initial_noise: Noise = field(default_factory=Noise)
     rounds: int | None = None
     loss: float = 0.0
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     model: "Callable[[ConicModel], object] | None" = None
+    _filtered: bool = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        remembers = self.memory
         solver = self.solver or ("newton" if self.model is None else "conic")
         distributed = solver in DISTRIBUTED
         resolved = {
@@ -66,6 +74,8 @@ class Settings:
         }
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
+        filtered = remembers and self.refine and not (self.tune and self.tuner == "paper")
+        object.__setattr__(self, "_filtered", filtered)
 
         require_window(self.window)
         if self.tuner not in TUNERS:
@@ -82,6 +92,15 @@ class Settings:
     @property
     def distributed(self) -> bool:
         return self.solver in DISTRIBUTED
+
+    def filters(self, agents: int) -> bool:
+        """Whether the filter follows so many agents. If not, each window is solved by itself."""
+        return self._filtered and agents <= FILTERED_AGENTS
+
+    def beliefs(self, stated: Noise) -> "Beliefs":
+        from cvxloc.estimation.levels import Beliefs
+
+        return Beliefs(stated, self.initial_noise, self.tune, self.calibrate)
 
     def make_solver(self, **more: Any) -> Solver:
         options = {**self.solver_options, **more}
@@ -102,8 +121,12 @@ class Settings:
 
         return solve_changed
 
-    def describe(self) -> dict[str, Any]:
-        """What is in effect, as JSON values."""
+    def describe(self, agents: int) -> dict[str, Any]:
+        """What is in effect for so many agents, as JSON values."""
         names = ("solver", "window", "memory", "robust", "refine", "tune", "rounds", "loss")
         described = {name: getattr(self, name) for name in names}
-        return described | {"tuner": self.tuner if self.tune else None}
+        return described | {
+            "tuner": self.tuner if self.tune else None,
+            "calibrate": self.calibrate and self.filters(agents),
+            "estimator": "filter" if self.filters(agents) else "window",
+        }

@@ -1,4 +1,4 @@
-"""The files of one run: estimates, summary, outliers, noise and TUM tracks."""
+"""The files of one run: estimates, summary, outliers, noise, calibration and TUM tracks."""
 
 import json
 import math
@@ -18,7 +18,14 @@ from cvxloc.io.text.names import file_stems
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import InputError
 
-RESULT_FILES = ("estimates.csv", "summary.json", "outliers.csv", "noise.csv", "report.html")
+RESULT_FILES = (
+    "estimates.csv",
+    "summary.json",
+    "outliers.csv",
+    "noise.csv",
+    "calibration.csv",
+    "report.html",
+)
 _MANIFEST = ".cvxloc-results"
 
 
@@ -67,6 +74,7 @@ def store_results(
         "summary.json": strict_json(summary) + "\n",
         "outliers.csv": as_csv(tracks.outliers, "%.6f"),
         "noise.csv": as_csv(tracks.noise_history, "%.6f"),
+        "calibration.csv": as_csv(tracks.calibration, "%.6g"),
     }
     if tum:
         files |= _tum_files(tracks)

@@ -1,0 +1,1 @@
+"""The default estimator: the relaxation finds the fleet, and a filter that learns follows it."""

@@ -1,0 +1,38 @@
+"""Compilation by Numba. With NUMBA_DISABLE_JIT=1 the same functions run as plain Python."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any
+"""One element of a structured array, whose fields are attributes."""
+
+# The kernel allocates nothing, so it can do without reference counts, which would double its time.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_FILES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_SOURCES = b"".join(text for text in _FILES if b"compiled" in text)
+
+
+def record_type(**fields: Any) -> np.dtype:
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def compiled(function: Function) -> Function:
+    """For a function that only other compiled functions call."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **bare)(function))
+
+
+def cached(function: Function) -> Function:
+    """For a function that Python calls. Its machine code is kept on disk, if anywhere can be."""
+    # Numba would notice a change to this function's file, but not to those that it calls.
+    function.__qualname__ += "_" + hashlib.sha256(_SOURCES).hexdigest()[:8]
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))

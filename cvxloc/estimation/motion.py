@@ -1,0 +1,161 @@
+"""How a body moves between rows.
+
+Its velocity w, as its own sensor would measure it, is a random walk. Its position follows
+
+    ṗ = c + (1 + k) R(−θ) w,
+
+with the current c, the speed error k and the heading error θ. Held in the sensor's frame, w is
+measured linearly, so velocity rows alone can never seem to reveal those errors.
+"""
+
+import math
+
+from cvxloc.estimation import quantities as q
+from cvxloc.estimation.compiled import compiled
+from cvxloc.estimation.entries import entry_of, reset, value, vector
+from cvxloc.estimation.kalman import Parts, begin, disturb, put, put_vector, shear, unlearnt
+from cvxloc.estimation.state import State, Tape
+from cvxloc.estimation.vectors import UP, Triple, dot, frame, norm, times, turned, turning
+
+UNKNOWN_SPEED = 2.0
+"""Metres per second: the σ of a velocity that nothing has shown yet, or of its sudden change."""
+
+
+@compiled
+def _axis(axis: int) -> Triple:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@compiled
+def _sensor_errors(state: State, body: int) -> tuple[float, float]:
+    """1 + k and θ."""
+    index = state.index[:, body]
+    angle = value(state, index[q.HEADING_OFFSET]) + value(state, index[q.HEADING_WALK])
+    return 1 + value(state, index[q.SPEED_SCALE]), angle
+
+
+@compiled
+def _accelerate(
+    state: State, tape: Tape, body: int, direction: Triple, seconds: float, rate: Parts
+) -> None:
+    """White acceleration along a direction: the covariance q [Δt³/3, Δt²/2; Δt²/2, Δt].
+
+    That is the sum of two of rank one: a change of velocity at half time, and a change of place.
+    """
+    index, axes = state.index[:, body], state.header[0].dimension
+    scale, angle = _sensor_errors(state, body)
+    over_ground = times(scale, turned(direction, -angle))
+    for lever, gain, span in ((seconds / 2, 1.0, seconds), (seconds, 0.0, seconds / 12)):
+        begin(state)
+        put_vector(state, index[q.POSITION], axes, times(lever, over_ground))
+        put_vector(state, index[q.ODOMETER], axes, times(lever, direction))
+        if gain:
+            put_vector(state, index[q.VELOCITY], axes, direction)
+        parts = rate[0], rate[1], rate[2] * span, rate[3], rate[4] * span
+        disturb(state, tape, parts[2] + parts[4], parts)
+
+
+@compiled
+def swerve(state: State, tape: Tape, body: int, seconds: float, variance: float) -> None:
+    """A change of velocity of this variance, at some time in the last `seconds`."""
+    for axis in range(state.header[0].dimension):
+        _accelerate(state, tape, body, _axis(axis), seconds, unlearnt(variance / seconds))
+
+
+@compiled
+def _travel(state: State, tape: Tape, body: int, seconds: float) -> None:
+    index, axes = state.index[:, body], state.header[0].dimension
+    scale, angle = _sensor_errors(state, body)
+    velocity = vector(state, index[q.VELOCITY], axes)
+    aligned, current = turned(velocity, -angle), vector(state, index[q.CURRENT], 2)
+    by_angle = times(-seconds * scale, turning(aligned))
+    for axis in range(axes):
+        begin(state)
+        by_velocity = times(seconds * scale, turned(_axis(axis), angle))
+        put_vector(state, index[q.VELOCITY], axes, by_velocity)
+        put(state, index[q.SPEED_SCALE], seconds * aligned[axis])
+        if axis < 2:
+            put(state, index[q.HEADING_OFFSET], by_angle[axis])
+            put(state, index[q.HEADING_WALK], by_angle[axis])
+            if index[q.CURRENT] >= 0:
+                put(state, index[q.CURRENT] + axis, seconds)
+        shear(state, tape, index[q.POSITION] + axis)
+        state.mean[index[q.POSITION] + axis] += seconds * (current[axis] + scale * aligned[axis])
+        if index[q.ODOMETER] >= 0:
+            _integrate(state, tape, index[q.ODOMETER] + axis, index[q.VELOCITY] + axis, seconds)
+
+
+@compiled
+def _integrate(state: State, tape: Tape, total: int, rate: int, seconds: float) -> None:
+    begin(state)
+    put(state, rate, seconds)
+    shear(state, tape, total)
+    state.mean[total] += seconds * state.mean[rate]
+
+
+@compiled
+def _walk(state: State, tape: Tape, entry: int, quantity: int, body: int, span: float) -> None:
+    begin(state)
+    put(state, entry, 1.0)
+    variance = state.levels[quantity, body] ** 2 * span
+    disturb(state, tape, variance, (body, quantity, variance, q.NO_LEVEL, 0.0))
+
+
+@compiled
+def _wander(state: State, tape: Tape, body: int, seconds: float) -> None:
+    index, levels, axes = state.index[:, body], state.levels[:, body], state.header[0].dimension
+    first = index[q.VELOCITY]
+    level = vector(state, first, 2)
+    along, across, _ = frame(level)
+    # Along and across differ only as far as the direction of travel is known.
+    doubt = state.covariance[first, first] + state.covariance[first + 1, first + 1]
+    known = (1 + dot(level, level) / (dot(level, level) + doubt + 1e-12)) / 2
+    for direction, share in ((along, known), (across, 1 - known)):
+        first_rate, second_rate = share * levels[q.ALONG] ** 2, (1 - share) * levels[q.ACROSS] ** 2
+        rate = body, q.ALONG, first_rate, q.ACROSS, second_rate
+        _accelerate(state, tape, body, direction, seconds, rate)
+    if axes == 3:
+        rate = body, q.VERTICAL, levels[q.VERTICAL] ** 2, q.NO_LEVEL, 0.0
+        _accelerate(state, tape, body, UP, seconds, rate)
+    if index[q.ODOMETER] >= 0:
+        metres = seconds * norm(vector(state, first, axes))
+        for axis in range(axes):
+            _walk(state, tape, index[q.POSITION] + axis, q.SLIP, body, metres)
+    if index[q.HEADING_WALK] >= 0:
+        _walk(state, tape, index[q.HEADING_WALK], q.HEADING_WALK, body, seconds)
+        if index[q.HEADING_DRIFT] >= 0:
+            _integrate(state, tape, index[q.HEADING_WALK], index[q.HEADING_DRIFT], seconds)
+
+
+@compiled
+def forget_velocity(state: State, tape: Tape, body: int) -> None:
+    for axis in range(state.header[0].dimension):
+        reset(state, tape, state.index[q.VELOCITY, body] + axis, 0.0, UNKNOWN_SPEED)
+
+
+@compiled
+def predict(state: State, tape: Tape, body: int, time: float) -> None:
+    """Bring a body to this time. Each keeps its own clock, as the others' motion is independent."""
+    owner = state.owners[body]
+    if owner.fixed:
+        return
+    if state.index[q.POSITION, body] < 0:
+        for quantity in (q.POSITION, q.VELOCITY):
+            entry_of(state, tape, quantity, body, time)
+        forget_velocity(state, tape, body)
+        owner.time = time
+    elif time > owner.time:
+        _travel(state, tape, body, time - owner.time)
+        _wander(state, tape, body, time - owner.time)
+        owner.time = time
+
+
+@compiled
+def position_of(state: State, body: int) -> Triple:
+    owner = state.owners[body]
+    if not owner.located:
+        return math.nan, math.nan, math.nan
+    if not owner.fixed:
+        return vector(state, state.index[q.POSITION, body], state.header[0].dimension)
+    error = vector(state, state.index[q.ANCHOR_POSITION, body], 2)
+    return owner.place[0] + error[0], owner.place[1] + error[1], owner.place[2]

@@ -1,0 +1,219 @@
+"""Where the relaxation says that some agents are, from recent rows and no guess.
+
+The rows are thinned to a few keyframes and become one window of the paper's problem. The bodies
+whose positions are not in doubt serve as its anchors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.estimation import quantities as q
+from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.motion import UNKNOWN_SPEED
+from cvxloc.estimation.rows import blank_rows, direction_of
+from cvxloc.mission.series import GAP
+from cvxloc.problem.anchoring import find_anchoring
+from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors, lengths
+from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
+from cvxloc.solvers.search import best_fit
+from cvxloc.solvers.solution import Solution, Solver
+
+_KEYFRAMES = 8
+_RANGE_ERROR, _SPEED_ERROR = 0.01, 0.1  # shares that sensors may be off by, before calibration
+_VAGUE = 10.0  # range σ that a start spans, so that the rows which found it count only once
+
+
+class Proposal(NamedTuple):
+    """`START` rows for the best answer, and for another if it fits as well."""
+
+    answers: list[np.ndarray]
+    solution: Solution
+
+
+class _Reckoning:
+    """Dead reckoning of the agents in doubt, from their velocity rows as they stand."""
+
+    def __init__(self, rows: np.ndarray, agents: Indices, levels: np.ndarray) -> None:
+        rows = rows[(rows["kind"] == kinds.VELOCITY_ROW) & np.isfinite(rows["value"][:, 1])]
+        self._paths = {}
+        for number, agent in enumerate(agents):
+            own = rows[rows["agent"] == agent]
+            if len(own) < 2:
+                continue
+            seconds = np.diff(own["time"])
+            usual = np.median(seconds)
+            known = np.append(usual, np.where(seconds <= GAP * usual, seconds, 0.0))
+            speed, level = own["value"][:, 0], np.isnan(own["value"][:, 2]).any()
+            doubt = np.hypot(levels[q.SPEED_NOISE, agent], _SPEED_ERROR * np.median(np.abs(speed)))
+            doubt = np.hypot(doubt, level * _SPEED_ERROR * UNKNOWN_SPEED)
+            rates = np.column_stack([speed[:, None] * direction_of(own["value"]), 1 + 0 * speed])
+            sums = np.vstack([np.zeros(4), np.cumsum(rates * known[:, None], axis=0)])
+            self._paths[number] = np.append(own["time"][0] - usual, own["time"]), sums, doubt
+
+    def travel(self, agent: Indices, start: Scalars, end: Scalars) -> tuple[Vectors, Scalars]:
+        """Each displacement and its variance."""
+        way, sigma = np.zeros((len(agent), 3)), UNKNOWN_SPEED * np.abs(end - start)
+        for number, (times, sums, doubt) in self._paths.items():
+            own = agent == number
+            ends = np.array([start[own], end[own]])
+            change = np.array([np.diff(np.interp(ends, times, s), axis=0)[0] for s in sums.T]).T
+            way[own] = change[:, :3]
+            sigma[own] -= (UNKNOWN_SPEED - doubt) * np.abs(change[:, 3])
+        return way, sigma**2
+
+
+def _keyframes(rows: np.ndarray) -> tuple[Scalars, Indices, Indices]:
+    """The keyframes' times, the rows that they keep, and the keyframe of each."""
+    stamps = np.unique(rows["time"][rows["kind"] != kinds.DEPTH_ROW])
+    times = stamps[np.unique(np.arange(_KEYFRAMES) * len(stamps) // _KEYFRAMES)]
+    frame = np.maximum(np.searchsorted(times, rows["time"], "right") - 1, 0)
+    channel = (rows["link"].astype(int) * 2 + (rows["kind"] == kinds.DEPTH_ROW)) * len(
+        times
+    ) + frame
+    order = np.argsort(np.abs(rows["time"] - times[frame]), kind="stable")
+    kept = np.sort(order[np.unique(channel[order], return_index=True)[1]])
+    return times, kept, frame[kept]
+
+
+def _sight(rows: np.ndarray, ends: np.ndarray, depths: np.ndarray, dimension: int) -> Vectors:
+    """Unit vectors from each target to its agent, or zero. Depths may supply the elevation."""
+    values = rows["value"].copy()
+    if dimension == 2:
+        values[:, 2] = 0.0
+    elif len(depths):
+        heights, bodies = ends[:, :, 2].copy(), np.column_stack([rows["agent"], rows["target"]])
+        for body in np.unique(depths["agent"]):
+            own, (row, end) = depths[depths["agent"] == body], np.nonzero(bodies == body)
+            heights[row, end] = np.interp(rows["time"][row], own["time"], own["value"][:, 2])
+        rise = np.where(rows["flag"], -1, 1) * (heights[:, 1] - heights[:, 0])
+        derived = np.arcsin(np.clip(rise / np.maximum(values[:, 0], TINY), -1, 1))
+        values[:, 2] = np.where(np.isnan(values[:, 2]), derived, values[:, 2])
+    known = np.isfinite(values[:, 1:]).all(axis=1) & (rows["kind"] == kinds.SIGHTING_ROW)
+    direction = direction_of(values) * np.where(rows["flag"], 1, -1)[:, None]
+    return np.where((known & (values[:, 0] != 0))[:, None], direction, 0.0)
+
+
+class _Window:
+    """The problem of the agents whose `since` is finite, each from that time on."""
+
+    def __init__(
+        self, rows: np.ndarray, ends: np.ndarray, since: Scalars, levels: np.ndarray, dimension: int
+    ) -> None:
+        self.agents, self._levels, self._axes = np.flatnonzero(since < np.inf), levels, dimension
+        self.reckoning = _Reckoning(rows, self.agents, levels)
+        bodies = np.column_stack([rows["agent"], rows["target"]])
+        free = rows["time"][:, None] >= since[bodies]
+        ends = np.where(free[:, :, None], np.nan, ends)
+        usable = free.any(axis=1) & (free | np.isfinite(ends[:, :, 0])).all(axis=1)
+        depths = rows[rows["kind"] == kinds.DEPTH_ROW]
+        chosen = np.flatnonzero(usable & (rows["kind"] >= kinds.FIX_ROW))
+        self.horizon: Horizon | None = None
+        if (rows["kind"][chosen] == kinds.DEPTH_ROW).all():
+            return
+        self.first = np.full(len(since), np.inf)
+        ties = chosen[rows["kind"][chosen] != kinds.DEPTH_ROW]
+        np.minimum.at(self.first, bodies[ties], np.where(free, rows["time"][:, None], np.inf)[ties])
+
+        self.times, kept, frame = _keyframes(rows[chosen])
+        rows, ends, free = rows[chosen[kept]], ends[chosen[kept]], free[chosen[kept]]
+        measured = self._measurements(
+            rows, ends, free, frame, _sight(rows, ends, depths, dimension)
+        )
+        self.horizon = self._assemble(Terms.join([measured, self._motions()]))
+
+    def _measurements(
+        self, rows: np.ndarray, ends: np.ndarray, free: Mask, frame: Indices, sight: Vectors
+    ) -> Terms:
+        sighting, levels = rows["kind"] == kinds.SIGHTING_ROW, self._levels[:, rows["link"]]
+        free = free & np.column_stack([np.ones(len(rows), dtype=bool), sighting])
+        number = np.searchsorted(self.agents, [rows["agent"], rows["target"]]).T
+        # Each end is a node less the way to it since the row, or else a known place.
+        known, slack = np.nan_to_num(ends), np.zeros(len(rows))
+        known[~sighting, 1] = np.nan_to_num(rows["value"][~sighting])
+        for end, own in enumerate(free.T):
+            travel = self.reckoning.travel(
+                number[own, end], self.times[frame[own]], rows["time"][own]
+            )
+            known[own, end] = travel[0]
+            slack[own] += travel[1]
+        cells = np.where(free, frame[:, None] * len(self.agents) + number, NO_NODE)
+        head, tail = np.where(free[:, :1], cells, cells[:, ::-1]).T
+        sign = np.where(free[:, :1], 1.0, -1.0)
+
+        radius = np.where(sighting, rows["value"][:, 0], 0.0)
+        white = np.where(
+            np.isnan(rows["sigma"]), levels[q.RANGE_NOISE : q.SPEED_NOISE].T, rows["sigma"]
+        )
+        fading = levels[q.RANGE_FADING] ** 2 * levels[q.RANGE_FADING_TIME] / 2
+        variance = white[:, 0] ** 2 + fading + (_RANGE_ERROR * radius) ** 2 + slack
+        axes = np.where(sighting[:, None], True, np.isfinite(rows["value"]))[:, : self._axes]
+        blur = white[:, 1] ** 2 + np.nan_to_num(slack / np.maximum(radius, TINY) ** 2)
+        return Terms(
+            kind=np.where(sighting, np.where(tail == NO_NODE, ANCHOR, LINK), FIX),
+            head=head,
+            tail=tail,
+            offset=(sign * (known[:, 1] - known[:, 0]))[:, : self._axes],
+            radius=np.nan_to_num(radius),
+            direction=(sign * sight)[:, : self._axes],
+            weight=np.nan_to_num(axes / variance[:, None]),
+            concentration=sight.any(axis=1) / np.maximum(blur, _RANGE_ERROR**2),
+            source=np.full(len(rows), -1),
+        )
+
+    def _motions(self) -> Terms:
+        head = np.arange(len(self.agents), len(self.agents) * len(self.times))
+        frame, agent = np.divmod(head, len(self.agents))
+        way, variance = self.reckoning.travel(agent, self.times[frame - 1], self.times[frame])
+        weight = np.repeat(1 / (variance[:, None] + 1e-6), self._axes, axis=1)
+        terms = Terms.fixes(head, way[:, : self._axes], weight, MOTION)
+        return terms.between(head, head - len(self.agents))
+
+    def _assemble(self, terms: Terms) -> Horizon | None:
+        ranged = terms.weight.max(axis=1) > 0
+        held = find_anchoring(terms[ranged], len(self.times), len(self.agents)).held
+        if not held.any():
+            return None
+        node, cells = np.append(held.cumsum() - 1, NO_NODE), np.flatnonzero(held)
+        inside = held[terms.head] & np.append(held, True)[terms.tail]
+        terms = terms.between(node[terms.head], node[terms.tail])
+        frame, agent = np.divmod(cells, len(self.agents))
+        bearings = terms[inside & ~ranged & (terms.concentration > 0)]
+        names, coasting = tuple(map(str, self.agents)), np.zeros(len(cells), dtype=bool)
+        return Horizon(self.times, names, frame, agent, terms[inside & ranged], bearings, coasting)
+
+    def starts(self, horizon: Horizon, positions: Vectors) -> np.ndarray:
+        """A `START` for each agent, at the time of its first row."""
+        numbers = np.unique(horizon.node_agent)
+        numbers = numbers[self.first[self.agents[numbers]] < np.inf]
+        starts = blank_rows(len(numbers), kinds.START, self.first[self.agents[numbers]])
+        starts["agent"] = starts["target"] = starts["link"] = self.agents[numbers]
+        frame = np.searchsorted(self.times, starts["time"], "right") - 1
+        way, slack = self.reckoning.travel(numbers, self.times[frame], starts["time"])
+        way[:, : self._axes] += horizon.to_grid(positions)[frame, numbers]
+        starts["value"] = way * (np.arange(3) < self._axes)
+        terms = horizon.terms[horizon.terms.kind != MOTION]
+        angular = terms.radius**2 / np.where(terms.concentration > 0, terms.concentration, np.inf)
+        variance = np.median(1 / terms.weight.max(axis=1) + angular)
+        starts["sigma"][:, 0] = np.sqrt(_VAGUE**2 * variance + slack)
+        return starts
+
+
+def propose(
+    rows: np.ndarray,
+    ends: np.ndarray,
+    since: Scalars,
+    levels: np.ndarray,
+    dimension: int,
+    solver: Solver,
+    robust: bool,
+) -> Proposal | None:
+    """Find the agents whose `since` is finite. `ends` is where the filter had each row's ends."""
+    window = _Window(rows, ends, since, levels, dimension)
+    if (horizon := window.horizon) is None:
+        return None
+    solution = solver(horizon)
+    best, _, ways = best_fit(horizon, solution.positions, robust)
+    answers = [best, best + ways] if lengths(ways).any() else [best]
+    return Proposal([window.starts(horizon, answer) for answer in answers], solution)

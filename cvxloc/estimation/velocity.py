@@ -1,0 +1,115 @@
+"""The model of a velocity row: the mean of the sensor's velocity since its row before.
+
+The noise is the speed's along the track, and the heading's times the speed across it. A row that
+surprises is a manoeuvre, unless no vehicle could make it.
+"""
+
+import math
+
+from cvxloc.estimation import quantities as q
+from cvxloc.estimation.compiled import Record, compiled
+from cvxloc.estimation.entries import entry_of, reset, vector
+from cvxloc.estimation.evidence import mixture, observe
+from cvxloc.estimation.kalman import Parts, begin, put_vector, spread
+from cvxloc.estimation.motion import UNKNOWN_SPEED, swerve
+from cvxloc.estimation.schedule import is_overdue, note_time
+from cvxloc.estimation.state import State, Tape
+from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times
+from cvxloc.solvers.likelihood import REJECTED
+
+MANOEUVRES = 0.02
+"""The prior probability that the velocity changes by far more than usual between two rows."""
+
+_ERRORS = q.ODOMETER, q.SPEED_SCALE, q.HEADING_OFFSET, q.CURRENT, q.HEADING_WALK, q.HEADING_DRIFT
+
+
+@compiled
+def _measured(row: Record, predicted: Triple, axes: int) -> tuple[Triple, int]:
+    """The row as a vector, which the prediction completes, and how many of its parts are known."""
+    speed, heading, pitch = row.value[0], row.value[1], row.value[2]
+    if math.isnan(heading):
+        return times(abs(speed), frame(predicted)[0]), 1 if speed else axes
+    if math.isnan(pitch):
+        level = speed if row.flag else math.sqrt(max(speed**2 - predicted[2] ** 2, 0.0))
+        level, up, axes = math.copysign(level, speed), predicted[2], 2
+    else:
+        level, up = speed * math.cos(pitch), speed * math.sin(pitch)
+    return (level * math.sin(heading), level * math.cos(heading), up), axes
+
+
+@compiled
+def _noise(state: State, agent: int, speed: float, part: int) -> Parts:
+    along = state.levels[q.SPEED_NOISE, agent] ** 2
+    if part == 0:
+        return agent, q.SPEED_NOISE, along, q.NO_LEVEL, 0.0
+    # Near rest there is no track to be along, and the speed's noise acts every way.
+    across = (speed * state.levels[q.HEADING_NOISE, agent]) ** 2
+    return agent, q.HEADING_NOISE, across, q.SPEED_NOISE, along * (along / (along + speed**2)) ** 2
+
+
+@compiled
+def _form(state: State, entry: int, seconds: float, direction: Triple) -> float:
+    """Build the form of the mean velocity's part in a direction, and return its value."""
+    axes = state.header[0].dimension
+    begin(state)
+    put_vector(state, entry, axes, times(1 / seconds, direction))
+    return dot(direction, vector(state, entry, axes)) / seconds
+
+
+@compiled
+def _measure(
+    state: State, tape: Tape, row: Record, fit: Record, entry: int, seconds: float
+) -> None:
+    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    predicted = times(1 / seconds, vector(state, entry, header.dimension))
+    measured, parts = _measured(row, predicted, header.dimension)
+    change, first = plus(measured, -1.0, predicted), owner.odometry.last == -math.inf
+
+    axes, surprise = frame(measured), 0.0
+    for part in range(parts):
+        noise = _noise(state, agent, max(norm(measured), norm(predicted)), part)
+        innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
+        surprise += innovation**2 / (spread(state) + noise[2] + noise[4])
+        fit.residual[part], fit.sigma[part] = innovation, math.sqrt(noise[2] + noise[4])
+    manoeuvre = 1 - mixture(max(surprise - parts + 1, 0.0), header.manoeuvres)[1]
+    impossible = norm(change) > REJECTED * math.hypot(UNKNOWN_SPEED, norm(predicted))
+    if manoeuvre < 0.5:
+        owner.dropout = False
+    if owner.dropout or (header.outliers and impossible and not first):
+        fit.used, fit.surprise[0] = True, math.inf
+        return
+    if manoeuvre > 0.5:
+        if not first and row.time - owner.steady > header.window:
+            owner.swerved = row.time
+        owner.steady = row.time
+    if manoeuvre > header.manoeuvres:
+        swerve(state, tape, agent, seconds, 3 * manoeuvre**2 * dot(change, change))
+        header.evidence += manoeuvre * math.log(header.manoeuvres)
+
+    # Noise laid along the measured direction would shorten the velocity, so take the best one.
+    noise = _noise(state, agent, norm(measured), 1)
+    _form(state, entry, seconds, axes[1])
+    best = plus(predicted, spread(state) / (spread(state) + noise[2] + noise[4]), change)
+    axes = frame(best if parts != 2 else (best[0], best[1], 0.0))
+    for part in range(parts):
+        innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
+        observe(state, tape, fit, part, innovation, _noise(state, agent, norm(best), part), 1.0)
+
+
+@compiled
+def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
+    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    seconds = row.time - owner.odometry.last
+    if not math.isnan(row.value[1]):
+        owner.bow = row.value[1]
+        for quantity in _ERRORS:
+            entry_of(state, tape, quantity, agent, row.time)
+    odometer = state.index[q.ODOMETER, agent]
+    after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)
+    if odometer < 0 or after_gap or not 0 < seconds < math.inf:
+        _measure(state, tape, row, fit, state.index[q.VELOCITY, agent], 1.0)
+    else:
+        _measure(state, tape, row, fit, odometer, seconds)
+    for axis in range(header.dimension if odometer >= 0 else 0):
+        reset(state, tape, odometer + axis, 0.0, 0.0)
+    note_time(owner.odometry, row.time)
