@@ -9,7 +9,7 @@ out, a wide one for an error that they show, and a share each for causes they ca
 
 import numpy as np
 
-from cvxloc.estimation.quantities import AXES, IS_CONSTANT, USUAL
+from cvxloc.estimation.quantities import ANCHOR_OFFSET, AXES, IS_CONSTANT, USUAL
 from cvxloc.estimation.state import State
 from cvxloc.problem.arrays import Indices, Scalars
 
@@ -68,13 +68,13 @@ def _cavities(
     return np.maximum(curvature, 0) / kept, slope / kept
 
 
-def reduced_levels(state: State) -> tuple[Indices, Indices, Scalars, Scalars]:
+def reduced_levels(state: State, sizes: Scalars) -> tuple[Indices, Indices, Scalars, Scalars]:
     """For each error in the state: its quantity, its owner, its level and the chance that it is."""
     held, quantity, owner = constant_entries(state)
     leads = np.flatnonzero(state.index[quantity, owner] == held)
     if not len(leads):
         return quantity, owner, np.zeros(0), np.zeros(0)
-    usual, kind = USUAL[quantity], quantity[leads]
+    usual, kind = sizes[quantity], quantity[leads]
     members = np.column_stack([leads, np.where(AXES[kind] > 1, leads + 1, -1)])
     group = np.searchsorted(leads, np.arange(len(held)), "right") - 1
     level = state.entries["level"][held] / usual
@@ -82,15 +82,19 @@ def reduced_levels(state: State) -> tuple[Indices, Indices, Scalars, Scalars]:
     information, pull = precision - np.diag(level**-2), precision @ (state.mean[held] / usual)
 
     # Sensors of one kind tend to share their faults, so each one's prior leans on the others.
-    peers = (kind[:, None] == kind) - np.eye(len(kind))
+    same, own = kind[:, None] == kind, np.eye(len(kind))
+    # Blaming one anchor's offset alone would be too sure, so those share a level outright.
+    pooling = np.where(kind[:, None] == ANCHOR_OFFSET, same / same.sum(axis=1), own)
     chances, squares = np.tile(_CHANCES, (len(kind), 1)), _LADDER[:, None] ** 2
     for _ in range(_ROUNDS):
         known, shown = (part[:, None] for part in _cavities(information, pull, level, members))
         spread = 1 + known * squares
         evidence = (shown**2 * squares / spread - np.log(spread)).sum(axis=2) / 2
-        chances = (_CHANCES + peers @ chances) * np.exp(evidence - evidence.max(axis=1)[:, None])
+        odds = np.exp(evidence - evidence.max(axis=1)[:, None])
+        chances = (_CHANCES + (same - own) @ chances) * odds
         chances /= chances.sum(axis=1)[:, None]
-        # This level shrinks the measured value as the mixture does on average.
+        # This variance shrinks the measured value as the mixture does on average.
         weights = chances * ((known + 1e-12) / spread).sum(axis=2)
-        level = np.sqrt(weights @ squares[:, 0] / weights.sum(axis=1))[group] ** 0.6 * level**0.4
+        variance = pooling @ (weights @ squares[:, 0] / weights.sum(axis=1))
+        level = np.sqrt(level * np.sqrt(variance[group]))  # half way, as all move at once
     return kind, owner[leads], (level * usual)[leads], 1 - chances[:, 0]

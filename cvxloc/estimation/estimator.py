@@ -8,8 +8,10 @@ import numpy as np
 
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.evidence import OUTLIERS
-from cvxloc.estimation.filter import ALARM, HANDICAP
-from cvxloc.estimation.hypothesis import Buffer, Hypothesis
+from cvxloc.estimation.compiled import Record
+from cvxloc.estimation.doubt import ALARM
+from cvxloc.estimation.places import HANDICAP
+from cvxloc.estimation.hypothesis import PAST_ROWS, Buffer, Hypothesis
 from cvxloc.estimation.levels import Beliefs, Levels
 from cvxloc.estimation.proposals import propose
 from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
@@ -22,7 +24,7 @@ from cvxloc.solvers.search import TIE
 from cvxloc.solvers.solution import Solution, Solver
 
 _HYPOTHESES = 4
-_PAST_ROWS, _PAST_WORK = 4096, 1.5e8  # the most that is kept, in rows and in rows × entries²
+_PAST_WORK = 1.5e8  # rows × entries², beyond which a large state keeps a shorter past
 _FIRST_REVIEW = 12  # rows
 _PASSES = 5  # over the past, at most, in a review
 _PATIENCE = 0.3  # the share of a doubt's age after which the relaxation is asked again
@@ -113,9 +115,11 @@ class Estimator:
             solution = self._question(estimates)
             estimates = estimates if solution is None else self._rank()
         # A review of a short past is cheap, so even a slight doubt may bring it forward.
-        early = self._seen > self._reviewed + len(self._past.items) ** 2 / _PAST_ROWS
+        early = self._seen > self._reviewed + len(self._past.items) ** 2 / PAST_ROWS
         doubt = estimates["doubt"].max(initial=0.0) if early and self._reviewed else 0.0
-        if reviewed := self._seen >= self._review_at or (len(rows) > 0 and doubt > ALARM / 4):
+        if reviewed := self._seen >= self._review_at or (
+            doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any()
+        ):
             self._review()
             estimates = self._rank()
         if len(rows) and time - self._remembered >= self._window:
@@ -196,10 +200,8 @@ class Estimator:
         since = np.where(~owners["located"] & (owners["doubt"] > 0), owners["doubted"], np.inf)
         for agent in due:
             doubt = self._doubts[agent]
-            age, recent = self._time - doubt.since, owners["located"][agent] and not doubt.tied
-            since[agent] = (
-                max(doubt.since, self._time - max(self._window, age / 2)) if recent else doubt.since
-            )
+            age = self._time - doubt.since
+            since[agent] = self._reach(doubt, owners[agent])
             doubt.asked, doubt.due = self._time, self._time + _PATIENCE * age
         past, leader = self._past.items, self.leader
         first = int(np.searchsorted(past["time"], since.min() - self._window))
@@ -224,6 +226,15 @@ class Estimator:
         self._hypotheses += [self.leader.assuming(events, past, self.levels) for events in accounts]
         return proposal.solution
 
+    def _reach(self, doubt: _Doubt, owner: Record) -> float:
+        """From when to find an agent afresh. A start that little has confirmed is made again."""
+        age = self._time - doubt.since
+        if doubt.tied or not owner.located:
+            return doubt.since
+        if doubt.since - owner.started <= max(self._window, age):
+            return float(min(doubt.since, owner.started))
+        return max(doubt.since, self._time - max(self._window, age / 2))
+
     def _mishaps(self, starts: np.ndarray) -> list[np.ndarray]:
         """Other accounts of agents that seem lost: a sharp turn, or a velocity sensor that failed."""
         owners = self.leader.state.owners[starts["agent"]]
@@ -241,7 +252,7 @@ class Estimator:
         """Learn from the past, filter it again, and let go of its older half if it is full."""
         past, leader = self._past.items, self.leader
         self.levels.learn(leader.origin, joined(past, leader.events), _PASSES)
-        half = int(min(_PAST_ROWS, _PAST_WORK / max(leader.state.size, 1) ** 2)) // 2
+        half = int(min(PAST_ROWS, _PAST_WORK / max(leader.state.size, 1) ** 2)) // 2
         cut = min(past["time"][-half - 1], self._time - self._window) if len(past) > half else None
         count = 0 if cut is None else int(np.searchsorted(past["time"], cut, "right"))
         for hypothesis in self._hypotheses:
@@ -254,5 +265,5 @@ class Estimator:
                 self.archive.append((past[:count].copy(), leader.fits.items[:count].copy(), events))
             for hypothesis in self._hypotheses:
                 hypothesis.forget(cut, count)
-            self._past = Buffer(past[count:].copy())
+            self._past = Buffer(past[count:])
         self._reviewed, self._review_at = self._seen, self._seen + len(past) - count

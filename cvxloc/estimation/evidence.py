@@ -38,12 +38,13 @@ def observe(
 ) -> tuple[float, float]:
     """Score and use one measurement of the form that has been built. Returns log p and its weight.
 
-    The update is scaled by `weight`, or by the measurement's own if that is NaN.
+    The update is scaled by `weight`, or by the measurement's own if that is NaN. A weight of
+    one vouches for the measurement, which is then scored as Gaussian.
     """
     header, predicted = state.header[0], spread(state)
     variance = predicted + noise[2] + noise[4]
     surprise = innovation**2 / variance
-    density, _, own = mixture(surprise, header.outliers)
+    density, _, own = mixture(surprise, 0.0 if weight == 1 else header.outliers)
     density -= math.log(variance) / 2
     header.evidence += density
     weight = own if math.isnan(weight) else weight

@@ -11,12 +11,16 @@ from cvxloc.estimation.passes import run
 from cvxloc.estimation.rows import ROW, blank_rows, joined
 from cvxloc.estimation.state import ESTIMATE, FIT, State
 
+PAST_ROWS = 4096
+"""The most rows that are kept to learn from, which keeps the memory flat."""
+
 
 class Buffer:
-    """A structured array that is cheap to add to."""
+    """A structured array that is cheap to add to. It has room for a full past from the start."""
 
     def __init__(self, items: np.ndarray) -> None:
-        self._store, self._count = items, len(items)
+        self._store, self._count = np.zeros(max(len(items), PAST_ROWS) * 9 // 8, items.dtype), len(items)
+        self._store[: len(items)] = items
 
     @property
     def items(self) -> np.ndarray:
@@ -86,9 +90,8 @@ class Hypothesis:
             state, done = run(state, rows[done:end], fits[done:end]), end
             self.checkpoints[time] = state.copy(0)
         self.state = run(state, rows[done:], fits[done:])
-        kept, self.fits = self.fits.items[:first], Buffer(np.zeros(len(past), FIT))
-        self.fits.items[:first] = kept
-        self.fits.items[first:] = fits.compress(rows["kind"] >= kinds.ANCHOR_ROW)
+        self.fits = Buffer(self.fits.items[:first])
+        self.fits.extend(len(past) - first)[:] = fits.compress(rows["kind"] >= kinds.ANCHOR_ROW)
 
     def assuming(self, events: np.ndarray, past: np.ndarray, levels: Levels) -> "Hypothesis":
         """A new hypothesis with these events too. A start replaces its agent's later events."""
@@ -108,4 +111,4 @@ class Hypothesis:
         """Drop what precedes the checkpoint at this time, which is so many rows."""
         self.checkpoints = {at: state for at, state in self.checkpoints.items() if at >= time}
         self.events = self.events[self.events["time"] > time]
-        self.fits = Buffer(self.fits.items[rows:].copy())
+        self.fits = Buffer(self.fits.items[rows:])

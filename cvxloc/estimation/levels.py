@@ -17,7 +17,7 @@ from cvxloc.estimation.passes import there_and_back
 from cvxloc.estimation.rows import Roster, concatenated
 from cvxloc.estimation.state import OWNER, State, new_owner
 from cvxloc.mission.noise import Noise
-from cvxloc.problem.arrays import Mask
+from cvxloc.problem.arrays import Mask, Scalars
 
 WHITE = q.RANGE_NOISE, q.BEARING_NOISE, q.SPEED_NOISE, q.HEADING_NOISE
 
@@ -25,6 +25,8 @@ _PRIOR_SIGMA = 1.5  # of the logarithm of a shared level
 _SCATTER = {"white": 0.3, "walk": 0.5}  # and of an owner's about it; the others are shared outright
 _LONGEST_STEP = 1.5  # in a level's logarithm
 _SETTLED = 1.0  # gain in log evidence that is not worth another pass
+_RADIO_SIGMA = 0.1  # metres
+_CONFIRMED = 3.0  # and that which a wider prior must bring
 _STATE_SIZE = 320  # entries, beyond which the rarer errors are left out
 
 _PROCESS = np.array([quantity.process for quantity in q.TABLE])
@@ -32,6 +34,12 @@ _IS_LEARNT = np.isin(_PROCESS, ("walk", "fading", "white", "time"))
 _VARIANCE = np.array([_SCATTER.get(process, 1e-3) for process in _PROCESS])[:, None] ** 2
 _FLOORS = np.log([quantity.floor or 1e-12 for quantity in q.TABLE])[:, None]
 _CALIBRATION = q.IS_CONSTANT | (np.arange(len(q.TABLE)) == q.HEADING_WALK)
+_WITH_RANGE_NOISE = np.isin(
+    np.arange(len(q.TABLE)), (q.RANGE_OFFSET, q.ANCHOR_OFFSET, q.ANCHOR_POSITION)
+)
+# The usual sizes that a prior spans while its error is looked for. Wide priors on the anchors
+# would let the linearisation wander where the geometry is weak.
+_SEARCHED = np.array([UNSEEN if quantity.owner == "anchor" else 3.0 for quantity in q.TABLE])
 _OWNED_BY = {
     "agent": ("agent",),
     "anchor": ("fixed", "moving"),
@@ -123,7 +131,7 @@ class Levels:
         keys = list(self._roster.numbers)[len(self.owners) : count]
         records, *columns = zip(*map(self._column, keys), strict=True)
         applies, usual, free = (np.column_stack(column) for column in columns)
-        logs = np.log(usual) + free * self._point.shared
+        logs = np.log(usual) + free * self._point.shared + (q.IS_CONSTANT * np.log(_SEARCHED))[:, None]
         self.owners = concatenated([self.owners, *records])
         self.owners["seat"] = np.arange(count)
         self._applies, self._free = (
@@ -151,6 +159,14 @@ class Levels:
         levels = np.exp((point or self._point).logs)
         levels = levels if point else np.where(q.IS_CONSTANT[:, None], self._chosen, levels)
         return np.asarray(levels * (self._applies & self._allowed[:, None]))
+
+    def totals(self) -> np.ndarray:
+        """The table, with each link's fading error included in the white levels that are learnt."""
+        table = self.table.copy()
+        for white, fading in ((q.RANGE_NOISE, q.RANGE_FADING), (q.BEARING_NOISE, q.BEARING_FADING)):
+            variance = table[fading] ** 2 * table[fading + 1] / 2
+            table[white] = np.sqrt(table[white] ** 2 + self._free[white] * variance * (self.freedom[white] > 0))
+        return table
 
     def _log_prior(self, point: _Point) -> float:
         scatter = (point.logs - self._centres - point.shared) ** 2 / _VARIANCE
@@ -190,21 +206,32 @@ class Levels:
                 boldness, way = np.minimum(boldness, 1) / 2, 0 * way
         return best
 
+    def _usual_sizes(self) -> Scalars:
+        """The table's sizes suit radios. Noisier ranges, as under water, have larger offsets."""
+        noise = self._point.logs[q.RANGE_NOISE, self._applies[q.RANGE_NOISE]]
+        factor = max(np.exp(noise.mean()) / _RADIO_SIGMA, 1.0) if len(noise) else 1.0
+        return np.where(_WITH_RANGE_NOISE, factor, 1.0) * q.USUAL
+
     def learn(self, start: State, rows: np.ndarray, passes: int) -> None:
         """Raise the evidence of these rows, and then choose the steady errors."""
         best = self._climb(self._evaluate(self._point, start, rows), start, rows, passes)
+        sizes = self._usual_sizes()
         for attempt in range(passes + 1):
-            quantity, owner, level, presence = reduced_levels(best.state)
+            quantity, owner, level, presence = reduced_levels(best.state, sizes)
             widest = np.exp(self._point.logs[quantity, owner])
             if attempt == passes or (level <= widest).all():
                 break
+            # Model reduction cannot be trusted beyond the prior that the filter ran with.
             wider = self._point._replace(logs=self._point.logs.copy())
             wider.logs[quantity, owner] = np.log(np.where(level > widest, 2 * level, widest))
-            if (trial := self._evaluate(wider, start, rows)).objective < best.objective + _SETTLED:
+            if (trial := self._evaluate(wider, start, rows)).objective < best.objective + _CONFIRMED:
                 break
             self._point = wider
             best = self._climb(trial, start, rows, passes - attempt - 1)
         self._chosen[quantity, owner] = np.minimum(level, widest)
-        self._point.logs[quantity, owner] = np.log(np.clip(2 * level, q.USUAL[quantity], widest))
-        self.presence[quantity, owner] = presence
+        searched = np.maximum(np.minimum(2 * level, widest), (_SEARCHED * sizes)[quantity])
+        self._point.logs[quantity, owner], self.presence[quantity, owner] = np.log(searched), presence
+        # Velocities that are very smooth have been filtered, and hide their errors in the slip.
+        jitter = np.exp(self._point.logs[q.SPEED_NOISE])
+        self._centres[q.SLIP] = np.log(q.USUAL[q.SLIP] * q.USUAL[q.SPEED_NOISE] / (q.USUAL[q.SLIP] + jitter))
         self.freedom, self.table = np.abs(best.adjoint.freedom), self._filled()

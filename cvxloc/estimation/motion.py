@@ -35,7 +35,7 @@ def _sensor_errors(state: State, body: int) -> tuple[float, float]:
 
 
 @compiled
-def _accelerate(
+def accelerate(
     state: State, tape: Tape, body: int, direction: Triple, seconds: float, rate: Parts
 ) -> None:
     """White acceleration along a direction: the covariance q [Δt³/3, Δt²/2; Δt²/2, Δt].
@@ -59,7 +59,7 @@ def _accelerate(
 def swerve(state: State, tape: Tape, body: int, seconds: float, variance: float) -> None:
     """A change of velocity of this variance, at some time in the last `seconds`."""
     for axis in range(state.header[0].dimension):
-        _accelerate(state, tape, body, _axis(axis), seconds, unlearnt(variance / seconds))
+        accelerate(state, tape, body, _axis(axis), seconds, unlearnt(variance / seconds))
 
 
 @compiled
@@ -113,10 +113,10 @@ def _wander(state: State, tape: Tape, body: int, seconds: float) -> None:
     for direction, share in ((along, known), (across, 1 - known)):
         first_rate, second_rate = share * levels[q.ALONG] ** 2, (1 - share) * levels[q.ACROSS] ** 2
         rate = body, q.ALONG, first_rate, q.ACROSS, second_rate
-        _accelerate(state, tape, body, direction, seconds, rate)
+        accelerate(state, tape, body, direction, seconds, rate)
     if axes == 3:
         rate = body, q.VERTICAL, levels[q.VERTICAL] ** 2, q.NO_LEVEL, 0.0
-        _accelerate(state, tape, body, UP, seconds, rate)
+        accelerate(state, tape, body, UP, seconds, rate)
     if index[q.ODOMETER] >= 0:
         metres = seconds * norm(vector(state, first, axes))
         for axis in range(axes):

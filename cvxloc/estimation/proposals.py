@@ -22,7 +22,7 @@ from cvxloc.solvers.solution import Solution, Solver
 
 _KEYFRAMES = 8
 _RANGE_ERROR, _SPEED_ERROR = 0.01, 0.1  # shares that sensors may be off by, before calibration
-_VAGUE = 10.0  # range σ that a start spans, so that the rows which found it count only once
+_VAGUE = 4.0  # range σ that a start spans, so that the rows which found it count only once
 
 
 class Proposal(NamedTuple):

@@ -53,8 +53,8 @@ def _white(name: str, owner: str) -> int:
 POSITION = _declare("position", "body", "motion", 3, 1.0)
 VELOCITY = _declare("velocity", "body", "motion", 3, 1.0)
 ODOMETER = _declare("odometer", "agent", "motion", 3, 1.0)
-ALONG = _declare("acceleration_along", "body", "walk", 0, 0.1, 0.003)
-ACROSS = _declare("acceleration_across", "body", "walk", 0, 0.1, 0.003)
+ALONG = _declare("acceleration_along", "body", "walk", 0, 0.1, 0.008)
+ACROSS = _declare("acceleration_across", "body", "walk", 0, 0.1, 0.05)
 VERTICAL = _declare("acceleration_up", "body", "walk", 0, 0.05, 0.01)
 SLIP = _declare("slip", "agent", "walk", 0, 0.005, 1e-4)  # per metre travelled, not per second
 
@@ -65,9 +65,9 @@ SPEED_NOISE = _white("speed_sigma", "agent")
 HEADING_NOISE = _white("heading_sigma_deg", "agent")
 
 # Errors that persist, the most common first: a large fleet has room for the first few only.
-RANGE_OFFSET = _declare("range_offset", "agent", "constant", 1, 0.2)
-RANGE_SCALE = _declare("range_scale", "agent", "constant", 1, 0.02)
-SPEED_SCALE = _declare("speed_scale", "agent", "constant", 1, 0.05)
+RANGE_OFFSET = _declare("range_offset", "agent", "constant", 1, 0.1)
+RANGE_SCALE = _declare("range_scale", "agent", "constant", 1, 0.01)
+SPEED_SCALE = _declare("speed_scale", "agent", "constant", 1, 0.1)
 HEADING_OFFSET = _declare("heading_offset", "agent", "constant", 1, radians(3))
 CURRENT = _declare("current", "agent", "constant", 2, 0.1)
 RANGE_FADING = _declare("range_fading", "link", "fading", 1, 0.03, 1e-4)

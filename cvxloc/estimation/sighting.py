@@ -21,9 +21,8 @@ from cvxloc.estimation.vectors import Triple, dot, frame, load, norm, plus, time
 @compiled
 def _lines_of_sight(state: State, tape: Tape, row: Record) -> tuple[Triple, Triple]:
     """From the agent to the target: as estimated, and where the model is to be linearised."""
-    # With ranges alone, a track that is bent to fit a wrong survey would only seem smoother.
-    surveys = state.index[q.ODOMETER, row.agent] >= 0 or not math.isnan(row.value[1])
-    if surveys and state.owners[row.target].fixed:
+    # Ranges alone fit a survey that is bent with the track as well as they fit the true one.
+    if state.owners[row.target].fixed and not math.isnan(row.value[1]):
         entry_of(state, tape, q.ANCHOR_POSITION, int(row.target), row.time)
     sight = plus(position_of(state, int(row.target)), -1.0, position_of(state, int(row.agent)))
     return sight, sight if math.isnan(row.about[0]) else load(row.about)

@@ -10,8 +10,8 @@ from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
-from cvxloc.estimation.kalman import Parts, begin, put_vector, spread
-from cvxloc.estimation.motion import UNKNOWN_SPEED, swerve
+from cvxloc.estimation.kalman import Parts, begin, put_vector, spread, unlearnt
+from cvxloc.estimation.motion import UNKNOWN_SPEED, accelerate
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times
@@ -57,6 +57,39 @@ def _form(state: State, entry: int, seconds: float, direction: Triple) -> float:
 
 
 @compiled
+def _allow_manoeuvres(
+    state: State, tape: Tape, row: Record, entry: int, seconds: float, predicted: Triple
+) -> float:
+    """Widen the change of velocity along, across and above the track, each as far as the row shows
+    a manoeuvre there. Returns the probability of the likeliest."""
+    header, agent, likeliest = state.header[0], int(row.agent), 0.0
+    measured, parts = _measured(row, predicted, header.dimension)
+    axes = frame(predicted if parts != 2 else (predicted[0], predicted[1], 0.0))
+    for part in range(parts):
+        noise = _noise(state, agent, max(norm(measured), norm(predicted)), part)
+        change = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
+        surprise = change**2 / (spread(state) + noise[2] + noise[4])
+        chance = 1 - mixture(surprise, header.manoeuvres)[1]
+        likeliest = max(likeliest, chance)
+        if chance > header.manoeuvres and not state.owners[agent].dropout:
+            # A change at an unknown time in the interval shows in its mean with a third of its variance.
+            rate = unlearnt(3 * (chance * change) ** 2 / seconds)
+            accelerate(state, tape, agent, axes[part], seconds, rate)
+            header.evidence += chance * math.log(header.manoeuvres)
+    return likeliest
+
+
+@compiled
+def _keep_speed(state: State, agent: int, predicted: Triple, best: Triple) -> None:
+    """A change δ across the track is a turn, which takes δ² / 2|w| from the part along it."""
+    along, across = state.levels[q.ALONG, agent] ** 2, state.levels[q.ACROSS, agent] ** 2
+    aside = dot(frame(predicted)[1], best)
+    lost = min(aside**2 / (2 * dot(predicted, predicted) + 1e-12), 1.0) * across / (along + across)
+    for axis in range(2):
+        state.mean[state.index[q.VELOCITY, agent] + axis] -= lost * predicted[axis]
+
+
+@compiled
 def _measure(
     state: State, tape: Tape, row: Record, fit: Record, entry: int, seconds: float
 ) -> None:
@@ -64,32 +97,24 @@ def _measure(
     predicted = times(1 / seconds, vector(state, entry, header.dimension))
     measured, parts = _measured(row, predicted, header.dimension)
     change, first = plus(measured, -1.0, predicted), owner.odometry.last == -math.inf
-
-    axes, surprise = frame(measured), 0.0
-    for part in range(parts):
-        noise = _noise(state, agent, max(norm(measured), norm(predicted)), part)
-        innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
-        surprise += innovation**2 / (spread(state) + noise[2] + noise[4])
-        fit.residual[part], fit.sigma[part] = innovation, math.sqrt(noise[2] + noise[4])
-    manoeuvre = 1 - mixture(max(surprise - parts + 1, 0.0), header.manoeuvres)[1]
-    impossible = norm(change) > REJECTED * math.hypot(UNKNOWN_SPEED, norm(predicted))
-    if manoeuvre < 0.5:
+    reach = REJECTED * math.hypot(UNKNOWN_SPEED, norm(predicted))
+    possible = first or header.outliers == 0 or norm(change) <= reach
+    if possible and _allow_manoeuvres(state, tape, row, entry, seconds, predicted) < 0.5:
         owner.dropout = False
-    if owner.dropout or (header.outliers and impossible and not first):
-        fit.used, fit.surprise[0] = True, math.inf
-        return
-    if manoeuvre > 0.5:
+    elif possible and not owner.dropout:
         if not first and row.time - owner.steady > header.window:
             owner.swerved = row.time
         owner.steady = row.time
-    if manoeuvre > header.manoeuvres:
-        swerve(state, tape, agent, seconds, 3 * manoeuvre**2 * dot(change, change))
-        header.evidence += manoeuvre * math.log(header.manoeuvres)
+    else:
+        fit.used, fit.surprise[0], fit.residual[0] = True, math.inf, norm(change)
+        fit.sigma[0] = state.levels[q.SPEED_NOISE, agent]
+        return
 
     # Noise laid along the measured direction would shorten the velocity, so take the best one.
     noise = _noise(state, agent, norm(measured), 1)
-    _form(state, entry, seconds, axes[1])
+    _form(state, entry, seconds, frame(measured)[1])
     best = plus(predicted, spread(state) / (spread(state) + noise[2] + noise[4]), change)
+    _keep_speed(state, agent, predicted, best)
     axes = frame(best if parts != 2 else (best[0], best[1], 0.0))
     for part in range(parts):
         innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])

@@ -59,6 +59,7 @@ def channel_levels(estimator: Estimator) -> tuple[list[tuple[str, str]], np.ndar
     )
     names = [key if isinstance(key, tuple) else (key, key) for key in (keys[k] for k in chosen)]
     cells = rows, chosen[:, None]
+    table = levels.totals()
     return names, table[cells] * [1.0, 180 / np.pi], levels.freedom[cells]
 
 

@@ -1,0 +1,85 @@
+"""Rows that say where a body is: fixes, depths, a moving anchor's positions, and starts."""
+
+import math
+
+from cvxloc.estimation import quantities as q
+from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.compiled import Record, compiled
+from cvxloc.estimation.doubt import ALARM, add_doubt, judge
+from cvxloc.estimation.entries import reset
+from cvxloc.estimation.evidence import observe
+from cvxloc.estimation.kalman import begin, put_vector, spread, unlearnt
+from cvxloc.estimation.motion import forget_velocity, position_of
+from cvxloc.estimation.schedule import is_overdue
+from cvxloc.estimation.state import State, Tape
+from cvxloc.estimation.vectors import UP, Triple, dot, frame, load, plus
+
+HANDICAP = 15.0
+"""The most that it costs a hypothesis to start an agent afresh, in log probability."""
+
+_ANCHOR_SIGMA = 1e-4  # metres: a moving anchor's position is taken as exact
+
+
+@compiled
+def _begin_with_position(state: State, body: int, direction: Triple) -> None:
+    begin(state)
+    put_vector(state, state.index[q.POSITION, body], state.header[0].dimension, direction)
+
+
+@compiled
+def _measure(state: State, tape: Tape, row: Record, fit: Record, sigma: float) -> None:
+    """The first axis points at the place, so that one weight can serve all axes."""
+    body, place = int(row.agent), load(row.value)
+    here, weight = position_of(state, body), 1.0 if row.kind == kinds.ANCHOR_ROW else math.nan
+    if row.kind == kinds.DEPTH_ROW:
+        place, axes, parts = (here[0], here[1], place[2]), (UP, UP, UP), 1
+    else:
+        parts = 2 if math.isnan(place[2]) else state.header[0].dimension
+        place = place[0], place[1], place[2] if parts == 3 else here[2]
+        axes = frame(plus(place, -1.0, here))
+    for part in range(parts):
+        _begin_with_position(state, body, axes[part])
+        innovation = dot(axes[part], plus(place, -1.0, position_of(state, body)))
+        density, weight = observe(state, tape, fit, part, innovation, unlearnt(sigma**2), weight)
+        if row.kind == kinds.FIX_ROW:
+            judge(state, row, fit.surprise[part], density)
+
+
+@compiled
+def use_fix(state: State, tape: Tape, row: Record, fit: Record) -> None:
+    """A fix or a depth."""
+    owner = state.owners[row.agent]
+    if owner.located:
+        _measure(state, tape, row, fit, row.sigma[0])
+    if row.kind == kinds.FIX_ROW:
+        owner.sighted = owner.scored = row.time
+        if not owner.located:
+            add_doubt(owner, row.time, 2 * ALARM)
+
+
+@compiled
+def use_anchor(state: State, tape: Tape, row: Record, fit: Record) -> None:
+    owner, first = state.owners[row.agent], state.index[q.POSITION, row.agent]
+    if owner.located and owner.anchor:
+        _measure(state, tape, row, fit, _ANCHOR_SIGMA)
+    else:
+        for axis in range(state.header[0].dimension):
+            reset(state, tape, first + axis, row.value[axis], _ANCHOR_SIGMA)
+    owner.located, owner.anchor, owner.doubt = True, True, 0.0
+
+
+@compiled
+def use_start(state: State, tape: Tape, row: Record, fit: Record) -> None:
+    """Put an agent where the relaxation found it. The further from its track, the dearer."""
+    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    first = state.index[q.POSITION, agent]
+    if owner.located:
+        way = plus(load(row.value), -1.0, position_of(state, agent))
+        _begin_with_position(state, agent, frame(way)[0])
+        header.score -= min(dot(way, way) / (2 * spread(state) + 1e-12), HANDICAP)
+    for axis in range(header.dimension):
+        fit.ends[0, axis] = state.mean[first + axis]
+        reset(state, tape, first + axis, row.value[axis], row.sigma[0])
+    if is_overdue(owner.odometry, row.time, header.step):
+        forget_velocity(state, tape, agent)
+    owner.located, owner.doubt, owner.started, owner.tied = True, 0.0, row.time, row.time

@@ -1,0 +1,51 @@
+"""The estimates that are given out at an instant."""
+
+import numpy as np
+
+from cvxloc.estimation import quantities as q
+from cvxloc.estimation.compiled import Record, compiled
+from cvxloc.estimation.kalman import read
+from cvxloc.estimation.motion import position_of, predict
+from cvxloc.estimation.schedule import is_overdue
+from cvxloc.estimation.state import State, Tape
+from cvxloc.estimation.vectors import store
+from cvxloc.mission.tracks import COASTING, OK, UNANCHORED
+
+_UNSEEN_OFFSET = 0.06  # metres by which an antenna or a survey is always in doubt
+
+
+@compiled
+def _uncertainty(state: State, first: int, covariance: np.ndarray) -> None:
+    """A position's covariance, with what offsets that no row can show would add to it.
+
+    An offset of prior variance λ² moves the estimate by P / λ² times itself, where P is their
+    covariance. Such consider parameters widen the intervals and leave the estimate alone.
+    """
+    axes, rows = state.header[0].dimension, state.covariance[first:]
+    for i in range(axes):
+        for j in range(axes):
+            covariance[i, j] = rows[i, first + j]
+    for entry in state.index[q.ANCHOR_OFFSET]:
+        if entry >= 0:
+            level = state.entries[entry].level
+            excess = max(_UNSEEN_OFFSET**2 - level**2, 0.0) / level**4
+            for i in range(axes):
+                for j in range(axes):
+                    covariance[i, j] += excess * rows[i, entry] * rows[j, entry]
+
+
+@compiled
+def report(state: State, tape: Tape, row: Record, estimates: np.ndarray) -> None:
+    header = state.header[0]
+    for body in range(len(state.owners)):
+        owner = state.owners[body]
+        estimate = estimates[row.line, owner.seat]
+        estimate.status, estimate.doubt, estimate.doubted = UNANCHORED, owner.doubt, owner.doubted
+        if owner.anchor or not owner.located or is_overdue(owner.heard, row.time, header.step):
+            continue
+        predict(state, tape, body, row.time)
+        first = state.index[q.POSITION, body]
+        estimate.status = OK if row.time - owner.tied < header.window * (1 - 1e-9) else COASTING
+        store(estimate.position, position_of(state, body))
+        _uncertainty(state, first, estimate.covariance)
+        read(state, tape, first, owner.seat, row.line)
