@@ -66,9 +66,10 @@ def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
 
 def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
     """Add the warnings to the filter's tracks. Windows are refitted only if there is cause."""
-    faults: list[Notice | None] = []
+    faults: list[Notice | None] = [steady_errors.offset_taken_out(tracks)]
     left_out = [unused.missing_heading(mission)]
-    sound = tracks.settings["calibrate"] and misfit.is_unremarkable(tracks, noise)
+    mistaken = steady_errors.calibrated(tracks) or steady_errors.anchors_moved(tracks)
+    sound = tracks.settings["calibrate"] and not mistaken and misfit.is_unremarkable(tracks, noise)
     used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
     if not sound or used < len(mission.sightings) + len(mission.fixes):
         timeline = mission.timeline(tracks.settings["step"], noise)

@@ -48,9 +48,9 @@ def loose_relaxation(tracks: Tracks) -> Notice | None:
 
 
 def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
-    """No steady error, few outliers, and no sensor twice as noisy as stated or as the paper's."""
+    """Few outliers, and no sensor twice as noisy as stated or as the paper's."""
     rows = tracks.residuals
-    if len(tracks.calibration) or _is_wild(rows).mean() > _USUAL_SHARE:
+    if _is_wild(rows).mean() > _USUAL_SHARE:
         return False
     expected = {
         name: tracks.noise[name] if name in stated.stated() else level

@@ -18,7 +18,7 @@ PRESENT = 0.05
 
 _LADDER = np.array([1e-3, 1 / 3, 1, 3, 9, 27])  # usual sizes; the first is the spike
 _CHANCES = np.append(1 - PRESENT, PRESENT * np.array([0.5, 0.45, 0.045, 0.0045, 0.0005]))
-_ROUNDS = 12
+_ROUNDS = 8
 
 UNSEEN = float(np.sqrt(_CHANCES @ _LADDER**2))
 """Usual sizes that the prior spans before any row has shown the error or ruled it out."""

@@ -6,6 +6,7 @@ from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.evidence import mixture
 from cvxloc.estimation.rows import SIGHTING_ROW
 from cvxloc.estimation.state import State
+from cvxloc.solvers.likelihood import REJECTED
 
 ALARM = 5.0
 """The log odds of being lost at which the relaxation is asked."""
@@ -31,8 +32,9 @@ def judge(state: State, row: Record, surprise: float, density: float) -> None:
     state.header[0].score += share * density
     agent, target = state.owners[row.agent], state.owners[row.target]
     log_odds = mixture(surprise, _WILD_IF_LOST)[0] - mixture(surprise, _WILD_IF_FOUND)[0]
-    tied = row.time if target.anchor or row.agent == row.target else max(agent.tied, target.tied)
-    agent.tied = target.tied = tied
+    if surprise <= REJECTED**2:
+        direct = target.anchor or row.agent == row.target
+        agent.tied = target.tied = row.time if direct else max(agent.tied, target.tied)
     add_doubt(agent, row.time, log_odds)
     if row.agent != row.target and not target.anchor:
         add_doubt(target, row.time, log_odds)

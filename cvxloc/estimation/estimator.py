@@ -1,19 +1,17 @@
 """The estimator, instant by instant: follow the rows, ask the relaxation when in doubt, review the
 levels as the past grows, and give out the hypothesis that leads."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cvxloc.estimation import rows as kinds
-from cvxloc.estimation.evidence import OUTLIERS
-from cvxloc.estimation.compiled import Record
 from cvxloc.estimation.doubt import ALARM
-from cvxloc.estimation.places import HANDICAP
+from cvxloc.estimation.evidence import OUTLIERS
 from cvxloc.estimation.hypothesis import PAST_ROWS, Buffer, Hypothesis
 from cvxloc.estimation.levels import Beliefs, Levels
-from cvxloc.estimation.proposals import propose
+from cvxloc.estimation.places import HANDICAP
+from cvxloc.estimation.recovery import Recovery
 from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
 from cvxloc.estimation.state import ESTIMATE, State
 from cvxloc.estimation.velocity import MANOEUVRES
@@ -27,7 +25,6 @@ _HYPOTHESES = 4
 _PAST_WORK = 1.5e8  # rows × entries², beyond which a large state keeps a shorter past
 _FIRST_REVIEW = 12  # rows
 _PASSES = 5  # over the past, at most, in a review
-_PATIENCE = 0.3  # the share of a doubt's age after which the relaxation is asked again
 
 
 class Instant(NamedTuple):
@@ -47,16 +44,6 @@ class Instant(NamedTuple):
         )
         chosen["status"][owners >= len(self.estimates)] = UNANCHORED
         return chosen
-
-
-@dataclass
-class _Doubt:
-    """Since when an agent's position has been in question, and when to ask again."""
-
-    since: float
-    due: float = -np.inf
-    asked: float = -np.inf
-    tied: bool = False
 
 
 def _separation(ours: np.ndarray, theirs: np.ndarray, axes: int) -> np.ndarray:
@@ -87,7 +74,6 @@ class Estimator:
     ) -> None:
         self.roster = Roster(dimension)
         self.levels = Levels(self.roster, beliefs)
-        self._solver, self._robust = solver, robust
         self.archive: list[tuple[np.ndarray, ...]] | None = None
         self._window = window * step
         self.blank = State.empty(
@@ -96,7 +82,7 @@ class Estimator:
         )  # fmt: skip
         self._hypotheses = [Hypothesis(self.blank)]
         self._past = Buffer(np.zeros(0, ROW))
-        self._doubts: dict[int, _Doubt] = {}
+        self._recovery = Recovery(self.levels, solver, robust, self._window)
         self._time, self._remembered = -np.inf, 0.0
         self._seen, self._reviewed, self._review_at = 0, 0, _FIRST_REVIEW
         self._ambiguous: Mask = np.zeros(0, dtype=bool)
@@ -108,21 +94,18 @@ class Estimator:
 
     def advance(self, rows: np.ndarray, time: float) -> Instant:
         """Take the rows up to an instant, in order, and estimate it. They may include late ones."""
-        self._follow(rows)
-        self._time = time
-        estimates, solution = self._rank(), None
-        if len(rows) and (self._doubts or estimates["doubt"].max() >= ALARM):
-            solution = self._question(estimates)
-            estimates = estimates if solution is None else self._rank()
-        # A review of a short past is cheap, so even a slight doubt may bring it forward.
-        early = self._seen > self._reviewed + len(self._past.items) ** 2 / PAST_ROWS
-        doubt = estimates["doubt"].max(initial=0.0) if early and self._reviewed else 0.0
-        if reviewed := self._seen >= self._review_at or (
-            doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any()
-        ):
+        self._time, late = time, len(rows) > 0 and rows[0].time <= self._time
+        if not len(rows):
+            return Instant(self._rank(), None, False)
+        self._follow(rows, late)
+        estimates, past = self._rank(), self._past.items
+        self._hypotheses, solution = self._recovery.question(self._hypotheses, past, time)
+        if solution is not None:
+            estimates = self._rank()
+        if reviewed := self._is_review_due(rows):
             self._review()
             estimates = self._rank()
-        if len(rows) and time - self._remembered >= self._window:
+        if time - self._remembered >= self._window:
             self._remembered = time
             for hypothesis in self._hypotheses:
                 hypothesis.remember(time)
@@ -136,15 +119,13 @@ class Estimator:
         ]
         return tuple(map(concatenated, zip(*parts, strict=True)))
 
-    def _follow(self, rows: np.ndarray) -> None:
-        if not len(rows):
-            return
+    def _follow(self, rows: np.ndarray, late: bool) -> None:
         self._seen += len(rows)
         if self._enrolled < len(self.roster.numbers) and rows["link"].max() >= self._enrolled:
             self._enrolled = self.levels.enrol(int(rows["link"].max()) + 1)
             for hypothesis in self._hypotheses:
                 hypothesis.state = hypothesis.state.under(self.levels.table, self.levels.owners)
-        if rows[0].time > self._time:
+        if not late:
             self._past.extend(len(rows))[:] = rows
             for hypothesis in self._hypotheses:
                 hypothesis.follow(rows)
@@ -170,83 +151,21 @@ class Estimator:
             if distinct and behind < HANDICAP + TIE and len(kept) < _HYPOTHESES:
                 kept.append((rival, estimates))
                 ambiguous |= (behind < TIE) & (apart[0] > REJECTED**2)
-        for agent in np.flatnonzero(self._ambiguous & ~ambiguous[: len(self._ambiguous)]).tolist():
-            if agent in self._doubts:  # its rival may have lost over another agent
-                self._doubts[agent].due = -np.inf
+        # An agent's rival may have lost over another agent, so ask about it again.
+        self._recovery.hasten(np.flatnonzero(self._ambiguous & ~ambiguous[: len(self._ambiguous)]))
         self._hypotheses, self._ambiguous = [hypothesis for hypothesis, _ in kept], ambiguous
         kept[0][1]["status"][ambiguous] = AMBIGUOUS
         return kept[0][1]
 
-    def _question(self, estimates: np.ndarray) -> Solution | None:
-        """Ask the relaxation about the agents that are not yet found, may be lost, or have a rival."""
-        alarmed, owners = estimates["doubt"] >= ALARM, self.leader.state.owners
-        for agent in np.flatnonzero(alarmed).tolist():
-            self._doubts.setdefault(agent, _Doubt(float(estimates["doubted"][agent])))
-        self._doubts = {
-            agent: doubt
-            for agent, doubt in self._doubts.items()
-            if doubt.tied or estimates["doubt"][agent] > 0
-        }
-        due = [
-            agent
-            for agent, doubt in self._doubts.items()
-            if (doubt.tied or alarmed[agent])
-            and self._time >= doubt.due
-            and owners["sighted"][agent] > doubt.asked
-        ]
-        if not due:
-            return None
-
-        since = np.where(~owners["located"] & (owners["doubt"] > 0), owners["doubted"], np.inf)
-        for agent in due:
-            doubt = self._doubts[agent]
-            age = self._time - doubt.since
-            since[agent] = self._reach(doubt, owners[agent])
-            doubt.asked, doubt.due = self._time, self._time + _PATIENCE * age
-        past, leader = self._past.items, self.leader
-        first = int(np.searchsorted(past["time"], since.min() - self._window))
-        proposal = propose(
-            past[first:], leader.fits.items["ends"][first:], since, self.levels.table,
-            self.roster.dimension, self._solver, self._robust,
-        )  # fmt: skip
-        if proposal is None:
-            return None
-        best = proposal.answers[0]
-        new = ~owners["located"][best["agent"]]
-        tied = (proposal.answers[-1]["value"] != best["value"]).any(axis=1)
-        for start, has_rival in zip(best, tied, strict=True):
-            self._doubts.setdefault(int(start.agent), _Doubt(float(start.time))).tied = has_rival
-
-        # Scores compare only if all hypotheses use the same rows, so each takes in the newcomers.
-        if new.any():
-            self._hypotheses = [h.assuming(best[new], past, self.levels) for h in self._hypotheses]
-        accounts = proposal.answers[int(new.all()) :] + self._mishaps(
-            best[~new & alarmed[best["agent"]]]
-        )
-        self._hypotheses += [self.leader.assuming(events, past, self.levels) for events in accounts]
-        return proposal.solution
-
-    def _reach(self, doubt: _Doubt, owner: Record) -> float:
-        """From when to find an agent afresh. A start that little has confirmed is made again."""
-        age = self._time - doubt.since
-        if doubt.tied or not owner.located:
-            return doubt.since
-        if doubt.since - owner.started <= max(self._window, age):
-            return float(min(doubt.since, owner.started))
-        return max(doubt.since, self._time - max(self._window, age / 2))
-
-    def _mishaps(self, starts: np.ndarray) -> list[np.ndarray]:
-        """Other accounts of agents that seem lost: a sharp turn, or a velocity sensor that failed."""
-        owners = self.leader.state.owners[starts["agent"]]
-        blind = owners["odometry"]["last"] < starts["time"] - self._window
-        turns, dropouts = (
-            starts[blind],
-            starts[~blind & (owners["swerved"] > next(iter(self.leader.checkpoints)))],
-        )
-        turns["kind"], turns["value"][:, 0] = kinds.MANOEUVRE, self._window / 10
-        owners = self.leader.state.owners[dropouts["agent"]]
-        dropouts["kind"], dropouts["time"] = kinds.DROPOUT, owners["swerved"]
-        return [events for events in (turns, dropouts) if len(events)]
+    def _is_review_due(self, rows: np.ndarray) -> bool:
+        """Each time the past has doubled. While it is short and cheap, a slight doubt will do."""
+        if self._seen >= self._review_at:
+            return True
+        affordable = self._seen > self._reviewed + len(self._past.items) ** 2 / PAST_ROWS
+        if not (self._reviewed and affordable):
+            return False
+        doubt = self.leader.state.owners["doubt"].max()
+        return bool(doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any())
 
     def _review(self) -> None:
         """Learn from the past, filter it again, and let go of its older half if it is full."""

@@ -10,7 +10,7 @@ from cvxloc.estimation.compiled import Record, cached, compiled
 from cvxloc.estimation.doubt import ALARM, add_doubt, judge
 from cvxloc.estimation.entries import fading_variance, value
 from cvxloc.estimation.evidence import mixture, observe
-from cvxloc.estimation.motion import UNKNOWN_SPEED, position_of, predict, swerve
+from cvxloc.estimation.motion import position_of, predict, swerve
 from cvxloc.estimation.places import use_anchor, use_fix, use_start
 from cvxloc.estimation.report import report
 from cvxloc.estimation.schedule import is_overdue, note_time
@@ -114,7 +114,7 @@ def forward(
         elif row.kind == kinds.START:
             use_start(state, tape, row, fit)
         elif row.kind == kinds.MANOEUVRE:
-            swerve(state, tape, agent, row.value[0], UNKNOWN_SPEED**2)
+            swerve(state, tape, agent)
             state.header[0].score += math.log(state.header[0].manoeuvres)
         elif row.kind == kinds.DROPOUT:
             owner.dropout = True

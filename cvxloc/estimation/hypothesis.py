@@ -19,7 +19,10 @@ class Buffer:
     """A structured array that is cheap to add to. It has room for a full past from the start."""
 
     def __init__(self, items: np.ndarray) -> None:
-        self._store, self._count = np.zeros(max(len(items), PAST_ROWS) * 9 // 8, items.dtype), len(items)
+        self._store, self._count = (
+            np.zeros(max(len(items), PAST_ROWS) * 9 // 8, items.dtype),
+            len(items),
+        )
         self._store[: len(items)] = items
 
     @property

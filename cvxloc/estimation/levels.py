@@ -131,7 +131,9 @@ class Levels:
         keys = list(self._roster.numbers)[len(self.owners) : count]
         records, *columns = zip(*map(self._column, keys), strict=True)
         applies, usual, free = (np.column_stack(column) for column in columns)
-        logs = np.log(usual) + free * self._point.shared + (q.IS_CONSTANT * np.log(_SEARCHED))[:, None]
+        logs = (
+            np.log(usual) + free * self._point.shared + (q.IS_CONSTANT * np.log(_SEARCHED))[:, None]
+        )
         self.owners = concatenated([self.owners, *records])
         self.owners["seat"] = np.arange(count)
         self._applies, self._free = (
@@ -165,7 +167,9 @@ class Levels:
         table = self.table.copy()
         for white, fading in ((q.RANGE_NOISE, q.RANGE_FADING), (q.BEARING_NOISE, q.BEARING_FADING)):
             variance = table[fading] ** 2 * table[fading + 1] / 2
-            table[white] = np.sqrt(table[white] ** 2 + self._free[white] * variance * (self.freedom[white] > 0))
+            table[white] = np.sqrt(
+                table[white] ** 2 + self._free[white] * variance * (self.freedom[white] > 0)
+            )
         return table
 
     def _log_prior(self, point: _Point) -> float:
@@ -224,14 +228,21 @@ class Levels:
             # Model reduction cannot be trusted beyond the prior that the filter ran with.
             wider = self._point._replace(logs=self._point.logs.copy())
             wider.logs[quantity, owner] = np.log(np.where(level > widest, 2 * level, widest))
-            if (trial := self._evaluate(wider, start, rows)).objective < best.objective + _CONFIRMED:
+            if (
+                trial := self._evaluate(wider, start, rows)
+            ).objective < best.objective + _CONFIRMED:
                 break
             self._point = wider
             best = self._climb(trial, start, rows, passes - attempt - 1)
         self._chosen[quantity, owner] = np.minimum(level, widest)
         searched = np.maximum(np.minimum(2 * level, widest), (_SEARCHED * sizes)[quantity])
-        self._point.logs[quantity, owner], self.presence[quantity, owner] = np.log(searched), presence
+        self._point.logs[quantity, owner], self.presence[quantity, owner] = (
+            np.log(searched),
+            presence,
+        )
         # Velocities that are very smooth have been filtered, and hide their errors in the slip.
         jitter = np.exp(self._point.logs[q.SPEED_NOISE])
-        self._centres[q.SLIP] = np.log(q.USUAL[q.SLIP] * q.USUAL[q.SPEED_NOISE] / (q.USUAL[q.SLIP] + jitter))
+        self._centres[q.SLIP] = np.log(
+            q.USUAL[q.SLIP] * q.USUAL[q.SPEED_NOISE] / (q.USUAL[q.SLIP] + jitter)
+        )
         self.freedom, self.table = np.abs(best.adjoint.freedom), self._filled()

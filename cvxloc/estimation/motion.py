@@ -56,10 +56,10 @@ def accelerate(
 
 
 @compiled
-def swerve(state: State, tape: Tape, body: int, seconds: float, variance: float) -> None:
-    """A change of velocity of this variance, at some time in the last `seconds`."""
+def swerve(state: State, tape: Tape, body: int) -> None:
+    """A sudden change of velocity, at some time in the last second."""
     for axis in range(state.header[0].dimension):
-        accelerate(state, tape, body, _axis(axis), seconds, unlearnt(variance / seconds))
+        accelerate(state, tape, body, _axis(axis), 1.0, unlearnt(UNKNOWN_SPEED**2))
 
 
 @compiled

@@ -40,7 +40,7 @@ def report(state: State, tape: Tape, row: Record, estimates: np.ndarray) -> None
     for body in range(len(state.owners)):
         owner = state.owners[body]
         estimate = estimates[row.line, owner.seat]
-        estimate.status, estimate.doubt, estimate.doubted = UNANCHORED, owner.doubt, owner.doubted
+        estimate.status = UNANCHORED
         if owner.anchor or not owner.located or is_overdue(owner.heard, row.time, header.step):
             continue
         predict(state, tape, body, row.time)

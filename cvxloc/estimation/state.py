@@ -41,9 +41,7 @@ FIT = record_type(
 """How a row fitted: where its agent and target were, and for each of its parts the residual, the
 sensor's σ and the squared innovation over its variance."""
 
-ESTIMATE = record_type(
-    position=("f8", 3), covariance=("f8", (3, 3)), status="i8", doubt="f8", doubted="f8"
-)
+ESTIMATE = record_type(position=("f8", 3), covariance=("f8", (3, 3)), status="i8")
 
 OPERATION = record_type(
     kind="i4", size="i4", start="i8", terms="i4", entry="i4", row="i4", owner="i4",

@@ -8,6 +8,7 @@ import math
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import Record, compiled
+from cvxloc.estimation.doubt import ALARM, add_doubt
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
 from cvxloc.estimation.kalman import Parts, begin, put_vector, spread, unlearnt
@@ -104,6 +105,8 @@ def _measure(
     elif possible and not owner.dropout:
         if not first and row.time - owner.steady > header.window:
             owner.swerved = row.time
+            if row.value[0] == 0:  # also what a sensor writes when it has lost its lock
+                add_doubt(owner, row.time, 2 * ALARM)
         owner.steady = row.time
     else:
         fit.used, fit.surprise[0], fit.residual[0] = True, math.inf, norm(change)

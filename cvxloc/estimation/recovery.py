@@ -1,0 +1,109 @@
+"""When to ask the relaxation about an agent, and which hypotheses its answer gives.
+
+An agent is in doubt before it is found, while its rows keep missing it, and while the relaxation
+has two answers for it. The longer a doubt lasts, the longer the window and the rarer the question.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.compiled import Record
+from cvxloc.estimation.doubt import ALARM
+from cvxloc.estimation.hypothesis import Hypothesis
+from cvxloc.estimation.levels import Levels
+from cvxloc.estimation.proposals import propose
+from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.solvers.solution import Solution, Solver
+
+_PATIENCE = 0.3  # the share of a doubt's age after which the relaxation is asked again
+
+
+@dataclass
+class _Doubt:
+    """Since when; when last asked and next due; and whether the answer had a rival."""
+
+    since: float
+    asked: float = -np.inf
+    due: float = -np.inf
+    tied: bool = False
+
+
+class Recovery:
+    """`window` is in seconds."""
+
+    def __init__(self, levels: Levels, solver: Solver, robust: bool, window: float) -> None:
+        self._levels, self._solver, self._robust, self._window = levels, solver, robust, window
+        self._doubts: dict[int, _Doubt] = {}
+
+    def hasten(self, agents: Indices) -> None:
+        for agent in self._doubts.keys() & agents.tolist():
+            self._doubts[agent].due = -np.inf
+
+    def _reach(self, doubt: _Doubt, owner: Record, time: float) -> float:
+        """From when to find an agent afresh. A start that little has confirmed is made again."""
+        age = time - doubt.since
+        if doubt.tied or not owner.located:
+            return doubt.since
+        if doubt.since - owner.started <= max(self._window, age):
+            return float(min(doubt.since, owner.started))
+        return max(doubt.since, time - max(self._window, age / 2))
+
+    def _due(self, owners: np.ndarray, time: float) -> Scalars | None:
+        """If there is a question to ask: from when each owner is in it, or infinity."""
+        alarmed = owners["doubt"] >= ALARM
+        for agent in alarmed.nonzero()[0].tolist():
+            self._doubts.setdefault(agent, _Doubt(float(owners["doubted"][agent])))
+        since = None
+        for agent, doubt in list(self._doubts.items()):
+            owner = owners[agent]
+            if not doubt.tied and owner.doubt == 0:
+                del self._doubts[agent]
+            elif (
+                (doubt.tied or alarmed[agent]) and time >= doubt.due and owner.sighted > doubt.asked
+            ):
+                if since is None:  # those who wait for a chain to an anchor come along
+                    since = np.where(
+                        owners["located"] | (owners["doubt"] == 0), np.inf, owners["doubted"]
+                    )
+                since[agent] = self._reach(doubt, owner, time)
+                doubt.asked, doubt.due = time, time + _PATIENCE * (time - doubt.since)
+        return since
+
+    def _mishaps(self, leader: Hypothesis, starts: np.ndarray) -> list[np.ndarray]:
+        """Other accounts of agents that seem lost: a sharp turn, or a failed velocity sensor."""
+        owners = leader.state.owners[starts["agent"]]
+        blind = owners["odometry"]["last"] < starts["time"] - self._window
+        swerved = ~blind & (owners["swerved"] > next(iter(leader.checkpoints)))
+        turns, dropouts = starts[blind & (starts["time"] > owners["started"])], starts[swerved]
+        turns["kind"] = kinds.MANOEUVRE
+        dropouts["kind"], dropouts["time"] = kinds.DROPOUT, owners["swerved"][swerved]
+        return [events for events in (turns, dropouts) if len(events)]
+
+    def question(
+        self, hypotheses: list[Hypothesis], past: np.ndarray, time: float
+    ) -> tuple[list[Hypothesis], Solution | None]:
+        """The hypotheses, led by the first, with any new ones; and the solution behind those."""
+        leader, levels, owners = hypotheses[0], self._levels, hypotheses[0].state.owners
+        if (since := self._due(owners, time)) is None:
+            return hypotheses, None
+        first = int(np.searchsorted(past["time"], since.min() - self._window))
+        proposal = propose(
+            past[first:], leader.fits.items["ends"][first:], since, levels.table,
+            leader.state.dimension, self._solver, self._robust,
+        )  # fmt: skip
+        if proposal is None:
+            return hypotheses, None
+        best = proposal.answers[0]
+        tied = (proposal.answers[-1]["value"] != best["value"]).any(axis=1)
+        for start, has_rival in zip(best, tied, strict=True):
+            self._doubts.setdefault(int(start.agent), _Doubt(float(start.time))).tied = has_rival
+
+        # Scores compare only if all hypotheses use the same rows, so each takes in the newcomers.
+        if (new := ~owners["located"][best["agent"]]).any():
+            hypotheses = [hypothesis.assuming(best[new], past, levels) for hypothesis in hypotheses]
+        lost = best[~new & (owners["doubt"][best["agent"]] >= ALARM)]
+        accounts = proposal.answers[int(new.all()) :] + self._mishaps(leader, lost)
+        rivals = [hypotheses[0].assuming(events, past, levels) for events in accounts]
+        return hypotheses + rivals, proposal.solution
