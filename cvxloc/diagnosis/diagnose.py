@@ -24,17 +24,12 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
         return min(convention, swap, key=lambda explanation: explanation.cost(samples)).notice, None
     if only := convention or swap:
         return only.notice, None
+    misplaced = misplaced_anchors(timeline, suspects)
     if tracks.settings["calibrate"]:
-        checks = (
-            steady_errors.calibrated,
-            steady_errors.anchors_moved,
-            steady_errors.offset_taken_out,
-        )
-        if len(tracks.calibration):  # the samples are uncalibrated, and would blame good anchors
-            return next(filter(None, (check(tracks) for check in checks)), None), None
-    elif (bias := range_bias(timeline, tracks, samples)) is not None:
+        return steady_errors.gravest(tracks, misplaced), None
+    if (bias := range_bias(timeline, tracks, samples)) is not None:
         return bias.notice, bias
-    return misplaced_anchors(timeline, suspects), None
+    return misplaced, None
 
 
 def _with_faults(timeline: Timeline, tracks: Tracks) -> tuple[Tracks, list[Notice | None]]:
@@ -68,7 +63,7 @@ def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
     """Add the warnings to the filter's tracks. Windows are refitted only if there is cause."""
     faults: list[Notice | None] = [steady_errors.offset_taken_out(tracks)]
     left_out = [unused.missing_heading(mission)]
-    mistaken = steady_errors.calibrated(tracks) or steady_errors.anchors_moved(tracks)
+    mistaken = steady_errors.are_remarkable(tracks)
     sound = tracks.settings["calibrate"] and not mistaken and misfit.is_unremarkable(tracks, noise)
     used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
     if not sound or used < len(mission.sightings) + len(mission.fixes):

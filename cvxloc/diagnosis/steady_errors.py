@@ -26,10 +26,10 @@ def _of_kind(tracks: Tracks, kind: str) -> pd.DataFrame:
     return tracks.calibration[tracks.calibration["kind"] == kind]
 
 
-def calibrated(tracks: Tracks) -> Notice | None:
+def _calibrated(tracks: Tracks) -> Notice | None:
     faults, units = [], []
-    for kind, name, value in tracks.calibration[["kind", "name", "value"]].itertuples(index=False):
-        if kind in _MISTAKES and abs(value - _MISTAKES[kind][0]) > _MISTAKES[kind][1]:
+    for kind, name, value, sigma, _ in tracks.calibration.itertuples(index=False):
+        if kind in _MISTAKES and abs(value - _MISTAKES[kind][0]) - 2 * sigma > _MISTAKES[kind][1]:
             faults.append(_MISTAKES[kind][2].format(name, value))
             units += [
                 unit for unit, size in _UNITS.get(kind, {}).items() if abs(value / size - 1) < 0.05
@@ -37,7 +37,9 @@ def calibrated(tracks: Tracks) -> Notice | None:
     if not faults:
         return None
     advice = (
-        f"They may be in {units[0]}" if units else "Check the units, the mounting and the north"
+        f"They may be in {units[0]}"
+        if units
+        else "Check the units, the mounting and magnetic against true north"
     )
     return Notice(
         "calibrated",
@@ -59,7 +61,7 @@ def offset_taken_out(tracks: Tracks) -> Notice | None:
     )
 
 
-def anchors_moved(tracks: Tracks) -> Notice | None:
+def _anchors_moved(tracks: Tracks) -> Notice | None:
     east, north = (_of_kind(tracks, f"position_{axis}") for axis in ("east", "north"))
     misses = pd.Series(np.hypot(east["value"].to_numpy(), north["value"].to_numpy()), east["name"])
     ranges = tracks.residuals["sigma_m"][tracks.residuals["kind"] == "anchor"]
@@ -72,3 +74,24 @@ def anchors_moved(tracks: Tracks) -> Notice | None:
         f"{listing(f'{name} ({miss:.3g} m)' for name, miss in misses.items())}. The estimates "
         "allow for that, and the calibration says where each seems to be. Check the survey.",
     )
+
+
+def _offsets_differ(tracks: Tracks) -> bool:
+    offsets = _of_kind(tracks, "range_offset")["value"]
+    return bool(offsets.std(ddof=0) > max(abs(offsets.mean()), tracks.noise["range_sigma"]))
+
+
+def are_remarkable(tracks: Tracks) -> bool:
+    """Whether what was learnt may stand for a mistake in the log."""
+    if tracks.calibration.empty:
+        return False
+    return bool(_calibrated(tracks) or _anchors_moved(tracks) or _offsets_differ(tracks))
+
+
+def gravest(tracks: Tracks, misplaced: Notice | None) -> Notice | None:
+    """`misplaced` comes from the rows as logged, so it blames good anchors for a common error."""
+    offset = offset_taken_out(tracks)
+    scaled = tracks.calibration["kind"].isin(_MISTAKES).any()
+    if not _offsets_differ(tracks) and (offset or scaled):
+        misplaced = None
+    return _calibrated(tracks) or _anchors_moved(tracks) or misplaced or offset

@@ -26,10 +26,15 @@ def add_doubt(owner: Record, time: float, log_odds: float) -> None:
 @compiled
 def judge(state: State, row: Record, surprise: float, density: float) -> None:
     """Enter a measurement in the score, and in what is noted of both its ends."""
-    share = min((row.time - state.owners[row.link].scored) / _INDEPENDENT, 1.0)
+    header, link = state.header[0], state.owners[row.link]
+    share = min((row.time - link.scored) / _INDEPENDENT, 1.0)
+    if surprise > REJECTED**2 and header.outliers and link.rejected < link.scored:
+        header.score += (1 - share) * math.log(header.outliers)  # a burst begins, however soon
+    if surprise > REJECTED**2:
+        link.rejected = row.time
     if row.kind == SIGHTING_ROW and not math.isnan(row.value[0] + row.value[1]):
         share /= 2  # a misread target spoils both at once
-    state.header[0].score += share * density
+    header.score += share * density
     agent, target = state.owners[row.agent], state.owners[row.target]
     log_odds = mixture(surprise, _WILD_IF_LOST)[0] - mixture(surprise, _WILD_IF_FOUND)[0]
     if surprise <= REJECTED**2:

@@ -10,18 +10,15 @@ from cvxloc.estimation.doubt import ALARM
 from cvxloc.estimation.evidence import OUTLIERS
 from cvxloc.estimation.hypothesis import PAST_ROWS, Buffer, Hypothesis
 from cvxloc.estimation.levels import Beliefs, Levels
-from cvxloc.estimation.places import HANDICAP
 from cvxloc.estimation.recovery import Recovery
+from cvxloc.estimation.rivals import weigh
 from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
 from cvxloc.estimation.state import ESTIMATE, State
 from cvxloc.estimation.velocity import MANOEUVRES
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED
-from cvxloc.problem.arrays import Indices, Mask
-from cvxloc.solvers.likelihood import REJECTED
-from cvxloc.solvers.search import TIE
+from cvxloc.problem.arrays import Indices
 from cvxloc.solvers.solution import Solution, Solver
 
-_HYPOTHESES = 4
 _PAST_WORK = 1.5e8  # rows × entries², beyond which a large state keeps a shorter past
 _FIRST_REVIEW = 12  # rows
 _PASSES = 5  # over the past, at most, in a review
@@ -44,16 +41,6 @@ class Instant(NamedTuple):
         )
         chosen["status"][owners >= len(self.estimates)] = UNANCHORED
         return chosen
-
-
-def _separation(ours: np.ndarray, theirs: np.ndarray, axes: int) -> np.ndarray:
-    """The squared Mahalanobis distance between two estimates of each owner."""
-    both = (ours["status"] != UNANCHORED) & (theirs["status"] != UNANCHORED)
-    way = (ours["position"] - theirs["position"])[both, :axes]
-    spread = (ours["covariance"] + theirs["covariance"])[both, :axes, :axes] / 2
-    squares = np.zeros(len(both))
-    squares[both] = np.sum(way * np.linalg.solve(spread, way[:, :, None])[:, :, 0], axis=1)
-    return squares
 
 
 class Estimator:
@@ -85,7 +72,7 @@ class Estimator:
         self._recovery = Recovery(self.levels, solver, robust, self._window)
         self._time, self._remembered = -np.inf, 0.0
         self._seen, self._reviewed, self._review_at = 0, 0, _FIRST_REVIEW
-        self._ambiguous: Mask = np.zeros(0, dtype=bool)
+        self._ambiguous: Indices = np.zeros(0, dtype=int)
         self._enrolled = 0
 
     @property
@@ -136,26 +123,15 @@ class Estimator:
             hypothesis.replay(self._past.items, self.levels, rows[0].time)
 
     def _rank(self) -> np.ndarray:
-        """Put the leader first, drop the hypotheses that are far behind or add nothing, and mark
-        the agents that a close rival puts elsewhere."""
-        if len(self._hypotheses) == 1 and not self._ambiguous.any():
+        """The leader's estimates, once the hypotheses have been weighed against each other."""
+        if len(self._hypotheses) == 1 and not len(self._ambiguous):
             return self.leader.report(self._time)
-        # The leader stays unless it is really behind, so that a track keeps to one side of a mirror.
-        ranked = sorted(self._hypotheses, key=lambda h: -h.score - (h is self.leader))
-        kept: list[tuple[Hypothesis, np.ndarray]] = [(ranked[0], ranked[0].report(self._time))]
-        ambiguous = np.zeros(len(kept[0][1]), dtype=bool)
-        for rival in ranked[1:]:
-            behind, estimates = ranked[0].score - rival.score, rival.report(self._time)
-            apart = [_separation(other, estimates, self.roster.dimension) for _, other in kept]
-            distinct = all(squares.max() > 1 for squares in apart)
-            if distinct and behind < HANDICAP + TIE and len(kept) < _HYPOTHESES:
-                kept.append((rival, estimates))
-                ambiguous |= (behind < TIE) & (apart[0] > REJECTED**2)
+        self._hypotheses, estimates = weigh(self._hypotheses, self._time, self._recovery.tied)
+        ambiguous = np.flatnonzero(estimates["status"] == AMBIGUOUS)
         # An agent's rival may have lost over another agent, so ask about it again.
-        self._recovery.hasten(np.flatnonzero(self._ambiguous & ~ambiguous[: len(self._ambiguous)]))
-        self._hypotheses, self._ambiguous = [hypothesis for hypothesis, _ in kept], ambiguous
-        kept[0][1]["status"][ambiguous] = AMBIGUOUS
-        return kept[0][1]
+        self._recovery.hasten(np.setdiff1d(self._ambiguous, ambiguous))
+        self._ambiguous = ambiguous
+        return estimates
 
     def _is_review_due(self, rows: np.ndarray) -> bool:
         """Each time the past has doubled. While it is short and cheap, a slight doubt will do."""
@@ -170,7 +146,11 @@ class Estimator:
     def _review(self) -> None:
         """Learn from the past, filter it again, and let go of its older half if it is full."""
         past, leader = self._past.items, self.leader
-        self.levels.learn(leader.origin, joined(past, leader.events), _PASSES)
+        owners = leader.state.owners
+        restless = (owners["rejected"] > self._time - self._window).any() * (
+            owners["odometry"]["usual"] == 0
+        )
+        self.levels.learn(leader.origin, joined(past, leader.events), _PASSES, restless)
         half = int(min(PAST_ROWS, _PAST_WORK / max(leader.state.size, 1) ** 2)) // 2
         cut = min(past["time"][-half - 1], self._time - self._window) if len(past) > half else None
         count = 0 if cut is None else int(np.searchsorted(past["time"], cut, "right"))

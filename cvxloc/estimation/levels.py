@@ -22,7 +22,11 @@ from cvxloc.problem.arrays import Mask, Scalars
 WHITE = q.RANGE_NOISE, q.BEARING_NOISE, q.SPEED_NOISE, q.HEADING_NOISE
 
 _PRIOR_SIGMA = 1.5  # of the logarithm of a shared level
-_SCATTER = {"white": 0.3, "walk": 0.5}  # and of an owner's about it; the others are shared outright
+_SCATTER = {
+    "white": 0.3,
+    "walk": 0.5,
+    "fading": 0.5,
+}  # and of an owner's about it; the others are shared outright
 _LONGEST_STEP = 1.5  # in a level's logarithm
 _SETTLED = 1.0  # gain in log evidence that is not worth another pass
 _RADIO_SIGMA = 0.1  # metres
@@ -40,6 +44,7 @@ _WITH_RANGE_NOISE = np.isin(
 # The usual sizes that a prior spans while its error is looked for. Wide priors on the anchors
 # would let the linearisation wander where the geometry is weak.
 _SEARCHED = np.array([UNSEEN if quantity.owner == "anchor" else 3.0 for quantity in q.TABLE])
+_ACCELERATIONS = np.isin(np.arange(len(q.TABLE)), (q.ALONG, q.ACROSS, q.VERTICAL))
 _OWNED_BY = {
     "agent": ("agent",),
     "anchor": ("fixed", "moving"),
@@ -216,9 +221,25 @@ class Levels:
         factor = max(np.exp(noise.mean()) / _RADIO_SIGMA, 1.0) if len(noise) else 1.0
         return np.where(_WITH_RANGE_NOISE, factor, 1.0) * q.USUAL
 
-    def learn(self, start: State, rows: np.ndarray, passes: int) -> None:
-        """Raise the evidence of these rows, and then choose the steady errors."""
-        best = self._climb(self._evaluate(self._point, start, rows), start, rows, passes)
+    def learn(self, start: State, rows: np.ndarray, passes: int, restless: Mask) -> None:
+        """Raise the evidence of these rows, and then choose the steady errors.
+
+        A motion prior that is far too stiff makes outliers of the rows that could correct it. So a
+        much looser one is tried too, for the owners that are `restless`.
+        """
+        best = self._evaluate(self._point, start, rows)
+        while (loosened := _ACCELERATIONS[:, None] & self._free & restless).any():
+            point = self._point._replace(logs=self._point.logs + loosened * _LONGEST_STEP)
+            point = point._replace(
+                shared=point.shared
+                + _LONGEST_STEP
+                * loosened.sum(1, keepdims=True)
+                / np.maximum(self._free.sum(1, keepdims=True), 1)
+            )
+            if (trial := self._evaluate(point, start, rows)).objective <= best.objective:
+                break
+            best, self._point = trial, point
+        best = self._climb(best, start, rows, passes)
         sizes = self._usual_sizes()
         for attempt in range(passes + 1):
             quantity, owner, level, presence = reduced_levels(best.state, sizes)

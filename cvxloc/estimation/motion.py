@@ -14,11 +14,17 @@ from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import compiled
 from cvxloc.estimation.entries import entry_of, reset, value, vector
 from cvxloc.estimation.kalman import Parts, begin, disturb, put, put_vector, shear, unlearnt
+from cvxloc.estimation.schedule import is_overdue
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import UP, Triple, dot, frame, norm, times, turned, turning
 
 UNKNOWN_SPEED = 2.0
 """Metres per second: the σ of a velocity that nothing has shown yet, or of its sudden change."""
+
+
+@compiled
+def unknown_speed(state: State, body: int) -> float:
+    return float(max(state.owners[body].pace, UNKNOWN_SPEED))
 
 
 @compiled
@@ -59,11 +65,11 @@ def accelerate(
 def swerve(state: State, tape: Tape, body: int) -> None:
     """A sudden change of velocity, at some time in the last second."""
     for axis in range(state.header[0].dimension):
-        accelerate(state, tape, body, _axis(axis), 1.0, unlearnt(UNKNOWN_SPEED**2))
+        accelerate(state, tape, body, _axis(axis), 1.0, unlearnt(unknown_speed(state, body) ** 2))
 
 
 @compiled
-def _travel(state: State, tape: Tape, body: int, seconds: float) -> None:
+def _travel(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -> None:
     index, axes = state.index[:, body], state.header[0].dimension
     scale, angle = _sensor_errors(state, body)
     velocity = vector(state, index[q.VELOCITY], axes)
@@ -73,8 +79,10 @@ def _travel(state: State, tape: Tape, body: int, seconds: float) -> None:
         begin(state)
         by_velocity = times(seconds * scale, turned(_axis(axis), angle))
         put_vector(state, index[q.VELOCITY], axes, by_velocity)
-        put(state, index[q.SPEED_SCALE], seconds * aligned[axis])
-        if axis < 2:
+        # A sensor that is silent shows nothing of its errors.
+        if not in_gap:
+            put(state, index[q.SPEED_SCALE], seconds * aligned[axis])
+        if axis < 2 and not in_gap:
             put(state, index[q.HEADING_OFFSET], by_angle[axis])
             put(state, index[q.HEADING_WALK], by_angle[axis])
             if index[q.CURRENT] >= 0:
@@ -102,7 +110,7 @@ def _walk(state: State, tape: Tape, entry: int, quantity: int, body: int, span: 
 
 
 @compiled
-def _wander(state: State, tape: Tape, body: int, seconds: float) -> None:
+def _wander(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -> None:
     index, levels, axes = state.index[:, body], state.levels[:, body], state.header[0].dimension
     first = index[q.VELOCITY]
     level = vector(state, first, 2)
@@ -110,6 +118,7 @@ def _wander(state: State, tape: Tape, body: int, seconds: float) -> None:
     # Along and across differ only as far as the direction of travel is known.
     doubt = state.covariance[first, first] + state.covariance[first + 1, first + 1]
     known = (1 + dot(level, level) / (dot(level, level) + doubt + 1e-12)) / 2
+    known = 0.5 if in_gap else known  # the levels were learnt with the rows that are missing now
     for direction, share in ((along, known), (across, 1 - known)):
         first_rate, second_rate = share * levels[q.ALONG] ** 2, (1 - share) * levels[q.ACROSS] ** 2
         rate = body, q.ALONG, first_rate, q.ACROSS, second_rate
@@ -130,7 +139,7 @@ def _wander(state: State, tape: Tape, body: int, seconds: float) -> None:
 @compiled
 def forget_velocity(state: State, tape: Tape, body: int) -> None:
     for axis in range(state.header[0].dimension):
-        reset(state, tape, state.index[q.VELOCITY, body] + axis, 0.0, UNKNOWN_SPEED)
+        reset(state, tape, state.index[q.VELOCITY, body] + axis, 0.0, unknown_speed(state, body))
 
 
 @compiled
@@ -145,8 +154,9 @@ def predict(state: State, tape: Tape, body: int, time: float) -> None:
         forget_velocity(state, tape, body)
         owner.time = time
     elif time > owner.time:
-        _travel(state, tape, body, time - owner.time)
-        _wander(state, tape, body, time - owner.time)
+        in_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, time, 0.0)
+        _travel(state, tape, body, time - owner.time, in_gap)
+        _wander(state, tape, body, time - owner.time, in_gap)
         owner.time = time
 
 

@@ -80,6 +80,7 @@ def use_start(state: State, tape: Tape, row: Record, fit: Record) -> None:
     for axis in range(header.dimension):
         fit.ends[0, axis] = state.mean[first + axis]
         reset(state, tape, first + axis, row.value[axis], row.sigma[0])
+    owner.pace = row.sigma[1]
     if is_overdue(owner.odometry, row.time, header.step):
         forget_velocity(state, tape, agent)
     owner.located, owner.doubt, owner.started, owner.tied = True, 0.0, row.time, row.time

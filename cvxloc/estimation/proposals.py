@@ -22,13 +22,16 @@ from cvxloc.solvers.solution import Solution, Solver
 
 _KEYFRAMES = 8
 _RANGE_ERROR, _SPEED_ERROR = 0.01, 0.1  # shares that sensors may be off by, before calibration
+_CROSSING = 100.0  # seconds in which a vehicle of unknown speed may cover its usual range
 _VAGUE = 4.0  # range σ that a start spans, so that the rows which found it count only once
 
 
 class Proposal(NamedTuple):
-    """`START` rows for the best answer, and for another if it fits as well."""
+    """`START` rows for the best answer, and for another if it fits as well; and the best
+    answer at the newest keyframe."""
 
     answers: list[np.ndarray]
+    newest: np.ndarray
     solution: Solution
 
 
@@ -36,6 +39,9 @@ class _Reckoning:
     """Dead reckoning of the agents in doubt, from their velocity rows as they stand."""
 
     def __init__(self, rows: np.ndarray, agents: Indices, levels: np.ndarray) -> None:
+        ranges = rows["value"][rows["kind"] == kinds.SIGHTING_ROW, 0]
+        reach = np.median(ranges[ranges >= 0]) if (ranges >= 0).any() else 0.0
+        self.pace = max(UNKNOWN_SPEED, float(reach) / _CROSSING)
         rows = rows[(rows["kind"] == kinds.VELOCITY_ROW) & np.isfinite(rows["value"][:, 1])]
         self._paths = {}
         for number, agent in enumerate(agents):
@@ -54,13 +60,13 @@ class _Reckoning:
 
     def travel(self, agent: Indices, start: Scalars, end: Scalars) -> tuple[Vectors, Scalars]:
         """Each displacement and its variance."""
-        way, sigma = np.zeros((len(agent), 3)), UNKNOWN_SPEED * np.abs(end - start)
+        way, sigma = np.zeros((len(agent), 3)), self.pace * np.abs(end - start)
         for number, (times, sums, doubt) in self._paths.items():
             own = agent == number
             ends = np.array([start[own], end[own]])
             change = np.array([np.diff(np.interp(ends, times, s), axis=0)[0] for s in sums.T]).T
             way[own] = change[:, :3]
-            sigma[own] -= (UNKNOWN_SPEED - doubt) * np.abs(change[:, 3])
+            sigma[own] -= (self.pace - doubt) * np.abs(change[:, 3])
         return way, sigma**2
 
 
@@ -183,11 +189,11 @@ class _Window:
         names, coasting = tuple(map(str, self.agents)), np.zeros(len(cells), dtype=bool)
         return Horizon(self.times, names, frame, agent, terms[inside & ranged], bearings, coasting)
 
-    def starts(self, horizon: Horizon, positions: Vectors) -> np.ndarray:
-        """A `START` for each agent, at the time of its first row."""
+    def starts(self, horizon: Horizon, positions: Vectors, since: float = -np.inf) -> np.ndarray:
+        """A `START` for each agent, at the time of its first row unless that is before `since`."""
         numbers = np.unique(horizon.node_agent)
         numbers = numbers[self.first[self.agents[numbers]] < np.inf]
-        starts = blank_rows(len(numbers), kinds.START, self.first[self.agents[numbers]])
+        starts = blank_rows(len(numbers), kinds.START, np.maximum(self.first[self.agents[numbers]], since))
         starts["agent"] = starts["target"] = starts["link"] = self.agents[numbers]
         frame = np.searchsorted(self.times, starts["time"], "right") - 1
         way, slack = self.reckoning.travel(numbers, self.times[frame], starts["time"])
@@ -197,6 +203,7 @@ class _Window:
         angular = terms.radius**2 / np.where(terms.concentration > 0, terms.concentration, np.inf)
         variance = np.median(1 / terms.weight.max(axis=1) + angular)
         starts["sigma"][:, 0] = np.sqrt(_VAGUE**2 * variance + slack)
+        starts["sigma"][:, 1] = self.reckoning.pace
         return starts
 
 
@@ -216,4 +223,5 @@ def propose(
     solution = solver(horizon)
     best, _, ways = best_fit(horizon, solution.positions, robust)
     answers = [best, best + ways] if lengths(ways).any() else [best]
-    return Proposal([window.starts(horizon, answer) for answer in answers], solution)
+    starts = [window.starts(horizon, answer) for answer in answers]
+    return Proposal(starts, window.starts(horizon, best, window.times[-1]), solution)

@@ -37,6 +37,11 @@ class Recovery:
         self._levels, self._solver, self._robust, self._window = levels, solver, robust, window
         self._doubts: dict[int, _Doubt] = {}
 
+    @property
+    def tied(self) -> list[int]:
+        """The agents for whom the relaxation last had two answers."""
+        return [agent for agent, doubt in self._doubts.items() if doubt.tied]
+
     def hasten(self, agents: Indices) -> None:
         for agent in self._doubts.keys() & agents.tolist():
             self._doubts[agent].due = -np.inf
@@ -54,7 +59,9 @@ class Recovery:
         """If there is a question to ask: from when each owner is in it, or infinity."""
         alarmed = owners["doubt"] >= ALARM
         for agent in alarmed.nonzero()[0].tolist():
-            self._doubts.setdefault(agent, _Doubt(float(owners["doubted"][agent])))
+            onset, doubt = float(owners["doubted"][agent]), self._doubts.get(agent)
+            if doubt is None or (not doubt.tied and onset > doubt.asked > -np.inf):
+                self._doubts[agent] = _Doubt(onset)
         since = None
         for agent, doubt in list(self._doubts.items()):
             owner = owners[agent]
@@ -71,10 +78,10 @@ class Recovery:
                 doubt.asked, doubt.due = time, time + _PATIENCE * (time - doubt.since)
         return since
 
-    def _mishaps(self, leader: Hypothesis, starts: np.ndarray) -> list[np.ndarray]:
+    def _mishaps(self, leader: Hypothesis, starts: np.ndarray, time: float) -> list[np.ndarray]:
         """Other accounts of agents that seem lost: a sharp turn, or a failed velocity sensor."""
         owners = leader.state.owners[starts["agent"]]
-        blind = owners["odometry"]["last"] < starts["time"] - self._window
+        blind = owners["odometry"]["last"] < time - 2 * owners["odometry"]["usual"]
         swerved = ~blind & (owners["swerved"] > next(iter(leader.checkpoints)))
         turns, dropouts = starts[blind & (starts["time"] > owners["started"])], starts[swerved]
         turns["kind"] = kinds.MANOEUVRE
@@ -103,7 +110,11 @@ class Recovery:
         # Scores compare only if all hypotheses use the same rows, so each takes in the newcomers.
         if (new := ~owners["located"][best["agent"]]).any():
             hypotheses = [hypothesis.assuming(best[new], past, levels) for hypothesis in hypotheses]
-        lost = best[~new & (owners["doubt"][best["agent"]] >= ALARM)]
-        accounts = proposal.answers[int(new.all()) :] + self._mishaps(leader, lost)
+        lost = ~new & (owners["doubt"][best["agent"]] >= ALARM)
+        accounts = proposal.answers[int(new.all()) :] + self._mishaps(leader, best[lost], time)
+        # An agent that goes far between its rows cannot be followed, only found each time.
+        leaps = lost & ~tied & (owners["odometry"]["usual"][best["agent"]] == 0)
+        if (leaps := leaps & (proposal.newest["time"] > best["time"])).any():
+            accounts.append(proposal.newest[leaps])
         rivals = [hypotheses[0].assuming(events, past, levels) for events in accounts]
         return hypotheses + rivals, proposal.solution

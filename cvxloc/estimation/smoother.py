@@ -51,7 +51,7 @@ def smooth(
     owners["seat"] = len(agents)
     owners["seat"][agents] = np.arange(len(agents))
     rows = _start_early(blank.under(levels.table, owners), rows)
-    levels.learn(blank, rows, _LEARNING_PASSES)
+    levels.learn(blank, rows, _LEARNING_PASSES, np.zeros(len(owners), dtype=bool))
 
     reports = blank_rows(len(times), kinds.REPORT, times)
     reports["line"] = np.arange(len(times))

@@ -19,7 +19,8 @@ SCHEDULE = record_type(last="f8", usual="f8")
 OWNER = record_type(
     seat="i8", anchor="?", fixed="?", located="?", place=("f8", 3), time="f8", bow="f8",
     heard=SCHEDULE, odometry=SCHEDULE, scored="f8", tied="f8", started="f8", dropout="?",
-    swerved="f8", steady="f8", doubt="f8", doubted="f8", sighted="f8",
+    swerved="f8", steady="f8", doubt="f8", doubted="f8", sighted="f8", rejected="f8",
+    pace="f8",
 )  # fmt: skip
 """What is noted of a body or a link, outside the state.
 
@@ -115,7 +116,7 @@ class State(NamedTuple):
 def new_owner(anchor: bool = False, place: np.ndarray | None = None) -> np.ndarray:
     """One record of `OWNER`. A fixed anchor has a place."""
     owner = np.zeros(1, OWNER)
-    for name in ("scored", "tied", "started", "swerved", "steady", "sighted"):
+    for name in ("scored", "tied", "started", "swerved", "steady", "sighted", "rejected"):
         owner[name] = -np.inf
     owner["heard"]["last"] = owner["odometry"]["last"] = -np.inf
     owner["anchor"], owner["bow"] = anchor, np.nan

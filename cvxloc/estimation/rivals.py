@@ -1,0 +1,50 @@
+"""Weighing hypotheses against each other by their scores."""
+
+import numpy as np
+
+from cvxloc.estimation.hypothesis import Hypothesis
+from cvxloc.estimation.places import HANDICAP
+from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED
+from cvxloc.problem.arrays import Scalars, outer
+from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.solvers.search import TIE
+
+_MOST = 4  # hypotheses that are followed at once
+
+
+def _separation(ours: np.ndarray, theirs: np.ndarray, axes: int) -> Scalars:
+    """The squared Mahalanobis distance between two estimates of each owner."""
+    both = (ours["status"] != UNANCHORED) & (theirs["status"] != UNANCHORED)
+    way = (ours["position"] - theirs["position"])[both, :axes]
+    spread = (ours["covariance"] + theirs["covariance"])[both, :axes, :axes] / 2
+    squares = np.zeros(len(both))
+    squares[both] = np.sum(way * np.linalg.solve(spread, way[:, :, None])[:, :, 0], axis=1)
+    return squares
+
+
+def weigh(
+    hypotheses: list[Hypothesis], time: float, tied: list[int]
+) -> tuple[list[Hypothesis], np.ndarray]:
+    """Those worth following, with the leader first; and its estimates, which allow for its rivals.
+
+    An agent is ambiguous if a close rival puts it elsewhere and the relaxation is `tied` over it.
+    Any other disagreement is soon settled, and until then it widens the covariance.
+    """
+    axes, reports = hypotheses[0].state.dimension, [h.report(time) for h in hypotheses]
+    scores = np.array([hypothesis.score for hypothesis in hypotheses])
+    # Of equal scores the nearest to the old leader wins, so a track keeps to one side of a mirror.
+    equals = np.flatnonzero(scores >= scores.max() - 1.0)
+    kept = [min(equals, key=lambda k: _separation(reports[0], reports[k], axes).max())]
+    estimates, mirrored = reports[kept[0]].copy(), np.isin(np.arange(len(reports[0])), tied)
+    for rival in np.argsort(-scores, kind="stable"):
+        behind = scores[kept[0]] - scores[rival]
+        if rival in kept or behind > HANDICAP + TIE or len(kept) == _MOST:
+            continue
+        apart = [_separation(reports[other], reports[rival], axes) for other in kept]
+        if all(squares.max() > 1 for squares in apart):
+            kept.append(rival)
+            distinct = mirrored & (apart[0] > REJECTED**2)
+            estimates["status"][distinct & (behind < TIE)] = AMBIGUOUS
+            way = (reports[rival]["position"] - estimates["position"]) * ~distinct[:, None]
+            estimates["covariance"] += (behind < TIE) * outer(way) / (1 + np.exp(behind))
+    return [hypotheses[k] for k in kept], estimates
