@@ -13,16 +13,15 @@ from cvxloc.problem.anchoring import components, find_anchoring
 from cvxloc.problem.arrays import Indices, Mask, Vectors, lengths, outer, row_sums
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
-from cvxloc.solvers.likelihood import Fit
+from cvxloc.solvers.likelihood import CAUCHY_SCALE, Fit
 from cvxloc.solvers.refine import Refiner
 
 TIE = 5.0
 """Costs this close fit about equally: a likelihood ratio of 150."""
 
-_DISTINCT = 3.0  # range σ between two answers that count as different
 _MOST_FLIPS = 12
 _WORTHWHILE = 0.02  # cost; ranges alone leave curved valleys, along which descent only creeps
-_POLISHED = 1e-4  # the same, for the answer that is given out
+POLISHED = 1e-4  # the same, for the answer that is given out
 
 
 class Search(NamedTuple):
@@ -32,9 +31,9 @@ class Search(NamedTuple):
     rivals: Vectors
 
 
-def distinct(ranges: Terms, ways: Vectors) -> Mask:
-    """Which ways are long enough to lead to a different answer."""
-    return lengths(ways) > _DISTINCT * np.median(ranges.weight[:, 0]) ** -0.5
+def _distinct(ranges: Terms, ways: Vectors) -> Mask:
+    """Which ways are long enough to lead to another answer: to halve the weight of a range."""
+    return lengths(ways) > CAUCHY_SCALE * np.median(ranges.weight[:, 0]) ** -0.5
 
 
 def _on_cells(horizon: Horizon, terms: Terms) -> tuple[Terms, Indices]:
@@ -49,13 +48,13 @@ def _labels(horizon: Horizon, terms: Terms) -> Indices:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def unpinned(horizon: Horizon, trusted: Mask | None = None) -> Mask:
-    """The nodes that no chain of directions ties to an anchor, a fix or a `trusted` memory."""
+def placed_by_ranges(horizon: Horizon, decisive: Mask | None = None) -> Mask:
+    """The nodes that no chain of directions ties to an anchor, a fix or a `decisive` prior."""
     terms = horizon.terms
     pins = (terms.concentration > 0) | (terms.radius == 0)
     if pins.all():
         return np.zeros(horizon.node_count, dtype=bool)
-    believed = False if trusted is None else trusted[horizon.node_agent[terms.head]]
+    believed = False if decisive is None else decisive[horizon.node_agent[terms.head]]
     terms, cells = _on_cells(horizon, terms[pins & ((terms.kind != MEMORY) | believed)])
     return ~find_anchoring(terms, len(horizon.times), len(horizon.agents)).held[cells]
 
@@ -70,14 +69,14 @@ def _group_means(values: np.ndarray, group: Indices, count: int) -> np.ndarray:
 class _Geometry:
     """Velocities fix the shape of each unbroken piece of track, so a start only moves pieces."""
 
-    def __init__(self, horizon: Horizon, doubtful: Mask) -> None:
+    def __init__(self, horizon: Horizon, searched: Mask) -> None:
         terms = horizon.terms
-        self._doubtful = doubtful
+        self._searched = searched
         self._piece = _labels(horizon, terms[terms.kind == MOTION])
         self._count = int(self._piece.max()) + 1
         self.ranges = ranges = terms[(terms.kind <= ANCHOR) & (terms.radius > 0)]
         ends = np.concatenate([ranges.head, ranges.tail])
-        moves = np.append(doubtful, False)
+        moves = np.append(searched, False)
         self._rows, self._node = moves[ends], ends[moves[ends]]
         self._outside = ~moves[np.concatenate([ranges.tail, ranges.head])][self._rows]
 
@@ -99,11 +98,11 @@ class _Geometry:
         return self._planes(outside, np.zeros(len(outside), dtype=int), 1)
 
     def shifts(self, positions: Vectors) -> Iterator[Vectors]:
-        """All doubtful nodes moved by a typical range, both ways along each axis of the anchors."""
+        """All searched nodes moved by a typical range, both ways along each axis of the anchors."""
         reach = np.tile(self.ranges.radius, 2)[self._rows].mean()
         for axis in self._outer_plane(self._beacons(positions)[1])[1][0].T:
             for sign in (1, -1):
-                yield positions + sign * reach * self._doubtful[:, None] * axis
+                yield positions + sign * reach * self._searched[:, None] * axis
 
     def mirrors(self, positions: Vectors) -> tuple[Vectors, Vectors]:
         """Moves that reflect each piece in the anchors' plane, and in that of all it sees."""
@@ -111,7 +110,7 @@ class _Geometry:
 
         def reflect(means: Vectors, axes: np.ndarray) -> Vectors:
             height = row_sums((centres - means) * axes[:, :, 0])
-            return (-2 * height[:, None] * axes[:, :, 0])[self._piece] * self._doubtful[:, None]
+            return (-2 * height[:, None] * axes[:, :, 0])[self._piece] * self._searched[:, None]
 
         own = self._planes(beacons, self._piece[self._node], self._count)
         return reflect(*self._outer_plane(beacons)), reflect(*own)
@@ -121,9 +120,9 @@ class _Geometry:
         return bool(self._rows.any())
 
 
-def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: bool) -> Search:
+def search(horizon: Horizon, starts: Sequence[Vectors], searched: Mask, robust: bool) -> Search:
     """Refine from `starts` and from others made of the last, and keep each component's best."""
-    geometry, refiner = _Geometry(horizon, doubtful), Refiner(horizon, robust)
+    geometry, refiner = _Geometry(horizon, searched), Refiner(horizon, robust)
     if not geometry.has_ranges:
         return Search(refiner(starts[-1]).positions, np.zeros(starts[-1].shape))
     component = _labels(horizon, refiner.model.terms)
@@ -147,7 +146,7 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
     for start in (*starts, *geometry.shifts(starts[-1])):
         attempt(start)
     attempt(best() + geometry.mirrors(best())[0])
-    if len(agents := np.unique(horizon.node_agent[doubtful])) > 1 or len(costs[0]) > 1:
+    if len(agents := np.unique(horizon.node_agent[searched])) > 1 or len(costs[0]) > 1:
         base = best()
         flips = geometry.mirrors(base)[1]
         strain = refiner.model.at(base + flips).costs - refiner.model.at(base).costs
@@ -158,21 +157,21 @@ def search(horizon: Horizon, starts: Sequence[Vectors], doubtful: Mask, robust: 
 
     positions, lowest = best(), np.min(costs, axis=0)
     ways = np.array(answers) - positions
-    moved = distinct(geometry.ranges, ways)
+    moved = _distinct(geometry.ranges, ways)
     # Noise alone parts two equal fits by more as more terms move, or if it is understated.
     sizes = np.array([np.bincount(of_term, own[refiner.model.terms.head]) for own in moved])
     margin = (TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
-    ways *= (moved & doubtful & (costs <= lowest + margin)[:, component])[:, :, None]
+    ways *= (moved & searched & (costs <= lowest + margin)[:, component])[:, :, None]
     return Search(positions, ways[lengths(ways).argmax(axis=0), nodes])
 
 
 def best_fit(horizon: Horizon, relaxed: Vectors, robust: bool) -> tuple[Vectors, Fit, Vectors]:
     """The best positions that descent finds, their fit, and the way from each to a rival."""
-    doubtful, refiner = unpinned(horizon), Refiner(horizon, robust)
-    if not doubtful.any():
+    searched, refiner = placed_by_ranges(horizon), Refiner(horizon, robust)
+    if not searched.any():
         found = refiner(relaxed)
         return found.positions, found.point, np.zeros(relaxed.shape)
-    nearest = refiner(relaxed, worthwhile=_POLISHED).positions
-    best, rivals = search(horizon, [nearest, relaxed], doubtful, robust)
-    found = refiner(best, worthwhile=_POLISHED)
+    nearest = refiner(relaxed, worthwhile=POLISHED).positions
+    best, rivals = search(horizon, [nearest, relaxed], searched, robust)
+    found = refiner(best, worthwhile=POLISHED)
     return found.positions, found.point, rivals

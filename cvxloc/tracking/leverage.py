@@ -9,12 +9,9 @@ import numpy as np
 from cvxloc.problem.arrays import Indices, Mask, Vectors, row_sums, unit
 from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.covariance import Covariance, OwnCovariance
-from cvxloc.solvers.likelihood import Fit
+from cvxloc.solvers.likelihood import REJECTED, Fit
 from cvxloc.solvers.linear import NormalEquations, normal_equations
 from cvxloc.solvers.refine import JointEquations, allows_exact
-
-GATE = 3.5
-"""σ; cutting a Gaussian's tails here lowers its σ by only 0.3%."""
 
 
 def least_squares(
@@ -27,7 +24,7 @@ def least_squares(
     Where `level`, the elevation was not measured, and only the horizontal angle counts.
     """
     model, terms = fit.model, fit.model.terms
-    inliers = fit.with_weights(np.where(fit.squares > GATE**2, fit.weights, 1.0))
+    inliers = fit.with_weights(np.where(fit.squares > REJECTED**2, fit.weights, 1.0))
     head, tail = terms.head[rows], terms.tail[rows]
     system: NormalEquations
     if allows_exact(horizon):

@@ -1,4 +1,4 @@
-"""Memory: one fix per agent at a window's oldest instant, in place of all that came before."""
+"""Memory: a Gaussian prior on a window's oldest instant, in place of all that came before."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from cvxloc.solvers.likelihood import sideways_variance
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class Posterior:
     """The estimates of one instant, as made when it was the newest.
 
     Later estimates of that instant have seen measurements that are still in the window, which
@@ -43,8 +43,12 @@ def _add_blocks(joint: np.ndarray, blocks: Matrices) -> np.ndarray:
     return total.reshape(joint.shape)
 
 
-class Recollection(NamedTuple):
-    """Memory terms, whose heads are agents, and the joint covariance of their offsets."""
+class Prior(NamedTuple):
+    """One memory term per agent, which is its head, and the joint covariance of their offsets.
+
+    The relaxation takes the terms as independent fixes, and so stays sparse. Refinement takes the
+    joint covariance, where that is kept.
+    """
 
     terms: Terms
     ambiguous: Mask
@@ -57,22 +61,20 @@ class Recollection(NamedTuple):
         widening = (1 / weights - 1)[:, None] / self.terms.weight
         return np.linalg.inv(self.joint + np.diag(widening.ravel()))
 
-    def widened(self, factors: Scalars) -> "Recollection":
-        """With each agent's variance multiplied by its factor."""
-        if (factors == 1).all():
+    def inflated(self, factor: float) -> "Prior":
+        """With the covariance multiplied by `factor`."""
+        if factor == 1:
             return self
-        terms = self.terms.scaled(1 / factors[self.terms.head])
-        widening = (1 / terms.weight - 1 / self.terms.weight).ravel()
-        joint = None if self.joint is None else self.joint + np.diag(widening)
-        return Recollection(terms, self.ambiguous, joint)
+        terms = self.terms.scaled(np.full(len(self.terms), 1 / factor))
+        return Prior(terms, self.ambiguous, None if self.joint is None else factor * self.joint)
 
 
-def recall(snapshot: Snapshot, motion: Terms) -> Recollection | None:
+def propagate(posterior: Posterior, motion: Terms) -> Prior | None:
     """Move the instant before a window on by the `motion` that leads into it."""
-    if not len(snapshot.agents) or not len(motion):
+    if not len(posterior.agents) or not len(motion):
         return None
-    row = np.minimum(snapshot.agents.searchsorted(motion.head), len(snapshot.agents) - 1)
-    if not (known := snapshot.agents[row] == motion.head).all():
+    row = np.minimum(posterior.agents.searchsorted(motion.head), len(posterior.agents) - 1)
+    if not (known := posterior.agents[row] == motion.head).all():
         if not known.any():
             return None
         row, motion = row[known], motion[known]
@@ -81,30 +83,30 @@ def recall(snapshot: Snapshot, motion: Terms) -> Recollection | None:
     # A distance without a heading could have been covered in any direction.
     blind = np.where(motion.concentration > 0, 0.0, motion.radius**2 / p)
     along = 1 / motion.weight[:, 0] + blind
-    positions = snapshot.positions[row] + motion.radius[:, None] * motion.direction
-    weight = 1 / (level_variances(snapshot.covariances[row]) + along[:, None])
+    positions = posterior.positions[row] + motion.radius[:, None] * motion.direction
+    weight = 1 / (level_variances(posterior.covariances[row]) + along[:, None])
     joint = None
-    if snapshot.joint is not None:
+    if posterior.joint is not None:
         across = sideways_variance(motion) + blind
         steps = outer(motion.direction) * (along - across)[:, None, None]
         steps += across[:, None, None] * np.eye(p)
         unknowns = (row[:, None] * p + np.arange(p)).ravel()
-        joint = _add_blocks(snapshot.joint[np.ix_(unknowns, unknowns)], steps)
+        joint = _add_blocks(posterior.joint[np.ix_(unknowns, unknowns)], steps)
     terms = Terms.fixes(motion.head, positions, weight, MEMORY)
-    return Recollection(terms, snapshot.ambiguous[row], joint)
+    return Prior(terms, posterior.ambiguous[row], joint)
 
 
-def take_snapshot(
+def remember(
     agents: Indices,
     positions: Vectors,
     covariances: Matrices,
     rivals: Vectors,
     joint: np.ndarray | None,
-) -> Snapshot:
+) -> Posterior:
     """An ambiguous estimate is remembered only as lying near itself or its rival."""
     ambiguous = lengths(rivals) > 0
     if ambiguous.any():
         doubt = (rivals**2).sum(axis=1)[:, None, None] * np.eye(positions.shape[1])
         covariances = covariances + doubt
         joint = None if joint is None else _add_blocks(joint, doubt)
-    return Snapshot(agents, positions, covariances, ambiguous, joint)
+    return Posterior(agents, positions, covariances, ambiguous, joint)

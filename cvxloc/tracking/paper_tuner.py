@@ -6,13 +6,12 @@ import numpy as np
 
 from cvxloc.mission.noise import FLOORS, Noise
 from cvxloc.problem.arrays import TINY, Indices, Mask, Vectors, lengths, row_sums
-from cvxloc.tracking.tuner import Evidence, Tuner
+from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.tracking.tuner import LEAST_SAMPLES, Solved, Tuner
 
 WARM_UP = 20
 """Steps during which the initial levels are used."""
 
-_LEAST_SAMPLES = 10  # of a link that joins later
-_GATE = 5.0  # σ; with robust weights, no residual counts for more, and a lone one not at all
 _FILTER = np.array([-1, -4, -5, 0, 5, 4, 1]) / 32  # a step's displacement, from seven positions
 
 
@@ -28,28 +27,28 @@ class PaperTuner(Tuner):
         self._steps = 0
         self._track: deque[Vectors] = deque(maxlen=len(_FILTER))
         self._motions: deque[tuple[Indices, Indices, Mask, Vectors]] = deque(maxlen=4)
-        self._surprise = np.zeros((0, 2))
+        self._wild_share = np.zeros((0, 2))
 
     def _welcome(self, new: Mask) -> None:
-        self._surprise = np.vstack([self._surprise, np.zeros((int(new.sum()), 2))])
+        self._wild_share = np.vstack([self._wild_share, np.zeros((int(new.sum()), 2))])
 
     def _add(self, slots: Indices, squares: np.ndarray, valid: Mask, robust: bool) -> None:
         """Add squared residuals: of lengths, and of unit vectors, ‖u − û‖² = 2 (1 − uᵀû)."""
         if robust:
             p, levels = self.timeline.dimension, self.levels[slots]
             usual = np.column_stack([levels[:, 0] ** 2, (p - 1) * np.radians(levels[:, 1]) ** 2])
-            wild = valid & (squares > _GATE**2 * usual)
+            wild = valid & (squares > REJECTED**2 * usual)
             count, seen = self._totals(slots, np.array([wild, valid]))
-            self._surprise += (count - seen * self._surprise) / (seen + _LEAST_SAMPLES)
+            self._wild_share += (count - seen * self._wild_share) / (seen + LEAST_SAMPLES)
             # Where most residuals are wild, the level is wrong rather than the rows.
-            valid = valid & (~wild | (self._surprise[slots] > 0.5))
-            squares = np.minimum(squares, _GATE**2 * usual)
+            valid = valid & (~wild | (self._wild_share[slots] > 0.5))
+            squares = np.minimum(squares, REJECTED**2 * usual)
         self._sums += self._totals(slots, np.array([squares * valid, valid]))
 
     def _observe(
-        self, evidence: Evidence, rows: Indices, slots: Indices, open_: Mask, at: Vectors
+        self, solved: Solved, rows: Indices, slots: Indices, open_: Mask, at: Vectors
     ) -> None:
-        fit, terms, step = evidence.fit, evidence.fit.model.terms, self.timeline.grid.step
+        fit, terms, step = solved.fit, solved.fit.model.terms, self.timeline.grid.step
         moves, robust = self.is_motion[slots], fit.model.robust
         measured = (
             np.column_stack([terms.weight[rows, 0] > 0, terms.concentration[rows] > 0]) & open_
@@ -58,7 +57,7 @@ class PaperTuner(Tuner):
         self._add(slots, squares, measured & (fit.model.polar[rows] & ~moves)[:, None], robust)
 
         motion = terms[rows[moves]]
-        agents = evidence.horizon.node_agent[motion.head]
+        agents = solved.horizon.node_agent[motion.head]
         told = np.column_stack([motion.radius, motion.direction])
         self._motions.append((slots[moves], agents, measured[moves], told))
         self._track.append(at)
@@ -76,20 +75,20 @@ class PaperTuner(Tuner):
             turn = estimate / np.maximum(distance, TINY)[:, None] - told[:, 1:]
             squares = np.column_stack([((distance - told[:, 0]) / step) ** 2, row_sums(turn**2)])
             # The filter shows no heading where a step is lost in its own noise.
-            brisk = np.column_stack([told[:, 0] > 0, distance > 3 * step * self.levels[slots, 0]])
+            telling = np.column_stack([told[:, 0] > 0, distance > 3 * step * self.levels[slots, 0]])
             self._add(
-                slots, np.nan_to_num(squares), measured & brisk & (distance >= 0)[:, None], robust
+                slots, np.nan_to_num(squares), measured & telling & (distance >= 0)[:, None], robust
             )
 
-    def _observe_all(self, evidence: Evidence, instants: range) -> None:
-        horizon = evidence.horizon
-        rows, slots, unstated = self._rows(evidence, instants)
-        instant = horizon.node_instant[evidence.fit.model.terms.head[rows]]
-        order, grid = np.argsort(instant, kind="stable"), horizon.to_grid(evidence.positions)
+    def _observe_all(self, solved: Solved, instants: range) -> None:
+        horizon = solved.horizon
+        rows, slots, unstated = self._rows(solved, instants)
+        instant = horizon.node_instant[solved.fit.model.terms.head[rows]]
+        order, grid = np.argsort(instant, kind="stable"), horizon.to_grid(solved.positions)
         edges = instant[order].searchsorted(np.arange(instants.start, instants.stop + 1))
         for k, low, high in zip(instants, edges, edges[1:], strict=False):
             part = order[low:high]
-            self._observe(evidence, rows[part], slots[part], unstated[part], grid[k])
+            self._observe(solved, rows[part], slots[part], unstated[part], grid[k])
         if self._steps < WARM_UP:
             return
         p, (sums, counts) = horizon.dimension, self._sums
@@ -97,15 +96,15 @@ class PaperTuner(Tuner):
         gamma = np.clip(1 - chord / 2, 1e-3, 1 - 1e-12)
         concentration = gamma * (p - gamma**2) / (1 - gamma**2)
         learnt = np.column_stack([np.sqrt(variance), np.degrees(concentration**-0.5)])
-        ready = self.free & (counts >= _LEAST_SAMPLES)
+        ready = self.free & (counts >= LEAST_SAMPLES)
         self.levels = np.where(ready, np.maximum(learnt, FLOORS), self.levels)
 
-    def learn(self, evidence: Evidence) -> None:
-        newest = len(evidence.horizon.times) - 1
-        self._observe_all(evidence, range(newest, newest + 1))
+    def learn(self, solved: Solved) -> None:
+        newest = len(solved.horizon.times) - 1
+        self._observe_all(solved, range(newest, newest + 1))
 
-    def relearn(self, evidence: Evidence) -> bool:
+    def relearn(self, solved: Solved) -> bool:
         if self._steps:
             return False  # a second pass would only feed on its own bias
-        self._observe_all(evidence, evidence.instants)
+        self._observe_all(solved, solved.instants)
         return True

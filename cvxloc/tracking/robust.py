@@ -9,15 +9,16 @@ from cvxloc.solvers.likelihood import Fit, Likelihood, robust_weights
 from cvxloc.solvers.solution import Solution, Solver
 from cvxloc.tracking.peers import Peers
 
-_PASSES = 6
+MOST_PASSES = 12
+"""Of solving and reweighting in turn, should the weights never settle."""
+
 _LEAST_WEIGHT = 1e-4  # keeps an agent anchored, and the problem well conditioned
 _SETTLED = 0.5  # no weight has changed by more than e to this power
-_CORE = 2.5  # σ
 
 
 def _capped_weights(squares: Scalars) -> Scalars:
-    """Cauchy's weights, scaled to be 1 throughout the core, so that clean data need one solve."""
-    return np.clip(robust_weights(squares) / robust_weights(np.array(_CORE**2)), _LEAST_WEIGHT, 1)
+    """Cauchy's weights, doubled and capped at 1, so that clean data need only one solve."""
+    return np.clip(2 * robust_weights(squares), _LEAST_WEIGHT, 1)
 
 
 def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
@@ -35,17 +36,18 @@ def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
 def predicted_weights(model: Likelihood, start: Vectors, variance: Scalars, lost: Mask) -> Scalars:
     """Weights from the predicted positions, so that an outlier is caught before it pulls.
 
-    `variance` is per node, NaN where there is no prediction. The sightings and fixes of `lost`
-    nodes start at full weight, which lets the convex problem find their agent again.
+    `variance` is per node, NaN where there is no prediction. A `lost` node starts afresh: its rows
+    have their full weight and its prior the least, so the convex problem finds it again.
     """
     terms = model.terms
     variance, lost = np.append(variance, 0.0), np.append(lost, False)
     spread = variance[terms.head] + variance[terms.tail]
     sighting = (terms.kind <= ANCHOR) | (terms.kind == FIX)
     weights = term_weights(model.at(np.nan_to_num(start)), np.nan_to_num(spread) * sighting)
-    return np.where(
-        np.isnan(spread) | (sighting & (lost[terms.head] | lost[terms.tail])), 1, weights
-    )
+    afresh = lost[terms.head] | lost[terms.tail]
+    weights[np.isnan(spread) | (afresh & sighting)] = 1.0
+    weights[afresh & (terms.kind == MEMORY)] = _LEAST_WEIGHT
+    return weights
 
 
 def relax_robustly(
@@ -59,7 +61,7 @@ def relax_robustly(
 ) -> tuple[list[Solution], Fit]:
     """Solve and reweight in turn until the weights settle, or only `once` under a budget."""
     solutions = []
-    for _ in range(1 if once else _PASSES):
+    for _ in range(1 if once else MOST_PASSES):
         whole = (weights == 1).all()
         solutions.append(
             solver(horizon if whole else horizon.with_terms(horizon.terms.scaled(weights)), start)

@@ -1,4 +1,13 @@
-"""One window after another: the pipeline that `localize` and `Localizer` share."""
+"""The window tracker: one window after another, for `localize`, `Localizer` and MPI ranks.
+
+Over the positions x of a window it minimises
+
+    Σ ρ(r²) / 2  +  (x₀ − m)ᵀ P⁻¹ (x₀ − m) / 2
+
+where r runs over the residuals of the window's rows in units of σ, ρ is Cauchy's loss, and (m, P)
+is the prior that earlier windows leave on the oldest instant x₀. The prior is reweighted like a
+row. The convex relaxation finds the basin, refinement descends in it, and a tuner learns the σ.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -16,19 +25,16 @@ from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.refine import allows_exact
 from cvxloc.solvers.solution import Solution, Solver
 from cvxloc.tracking.lost import Rejections
-from cvxloc.tracking.memory import Recollection, Snapshot, recall, take_snapshot
+from cvxloc.tracking.memory import Posterior, Prior, propagate, remember
 from cvxloc.tracking.paper_tuner import PaperTuner
 from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.prediction import Outlook, Prediction, predict
-from cvxloc.tracking.refinement import jumps, refine_window
-from cvxloc.tracking.robust import predicted_weights, relax_robustly
+from cvxloc.tracking.prediction import LastWindow, Prediction, predict
+from cvxloc.tracking.refinement import refine_window
+from cvxloc.tracking.robust import MOST_PASSES, predicted_weights, relax_robustly
 from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tuner import Evidence, Tuner
+from cvxloc.tracking.tuner import Solved, Tuner
 from cvxloc.tracking.unbiased_tuner import UnbiasedTuner
 from cvxloc.tracking.uncertainty import local_covariances, mean_variances
-
-_MOST_SMOOTHING_PASSES = 12
-_FORSAKEN = 1e4  # times the variance of a memory that must give way
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +66,8 @@ class Tracker:
     ) -> None:
         self.settings, self._peers = settings, peers or Peers()
         self._solver = solver or settings.make_solver()
-        self._snapshots: dict[int, tuple[Snapshot, Vectors]] = {}  # with the levels of the time
-        self._outlook: Outlook | None = None
+        self._posteriors: dict[int, tuple[Posterior, Vectors]] = {}  # with the levels of the time
+        self._last: LastWindow | None = None
         self._rejections = Rejections()
         self.tuner: Tuner = (PaperTuner if settings.tuner == "paper" else UnbiasedTuner)(
             settings.initial_noise
@@ -72,21 +78,21 @@ class Tracker:
         began, window = time.perf_counter(), int(self.settings.window)
         first = max(last - window + 1, 0)
         terms, lead_in = (self._weigh(timeline, part) for part in timeline.cut(first, last))
-        memory = self._remember(first - 1, lead_in, len(timeline.agents))
-        if memory is not None:
-            terms = Terms.join([terms, memory.terms])
+        prior = self._prior(first - 1, lead_in)
+        if prior is not None:
+            terms = Terms.join([terms, prior.terms])
         horizon = timeline.assemble(terms, first, last, self._peers.spread)
 
         newest = last - first
-        prediction = predict(horizon, self._outlook, self._peers, self.settings.robust)
-        step, snapshot = self._estimate(first, horizon, memory, prediction, newest)
+        prediction = predict(horizon, self._last, self._peers, self.settings.robust)
+        step, posterior = self._estimate(first, horizon, prior, prediction, newest)
         if self.settings.memory:
-            self._snapshots[last] = snapshot, self.tuner.levels
+            self._posteriors[last] = posterior, self.tuner.levels
         if self.learns:
             # Noise is learnt at the middle instant, where the fit has evidence from both sides.
             middle = range(newest - window // 2, newest - window // 2 + 1)
-            self.tuner.learn(Evidence(step.horizon, step.positions, step.fit, middle))
-        self._outlook = self._look_ahead(timeline, step, snapshot)
+            self.tuner.learn(Solved(step.horizon, step.positions, step.fit, middle))
+        self._last = self._hand_on(step, posterior)
         return replace(step, seconds=time.perf_counter() - began)
 
     def smooth(self, timeline: Timeline) -> Step:
@@ -94,12 +100,12 @@ class Tracker:
         began, last = time.perf_counter(), timeline.steps - 1
         terms, everything = timeline.cut(0, last, hindsight=True)[0], range(last + 1)
         prediction, solutions = None, []
-        for left in reversed(range(_MOST_SMOOTHING_PASSES)):
+        for left in reversed(range(MOST_PASSES)):
             horizon = timeline.assemble(self._weigh(timeline, terms), 0, last, self._peers.spread)
             step = self._estimate(0, horizon, None, prediction, 0)[0]
             solutions += step.solutions
-            evidence = Evidence(step.horizon, step.positions, step.fit, everything)
-            if not self._peers.any(bool(left) and self.learns and self.tuner.relearn(evidence)):
+            solved = Solved(step.horizon, step.positions, step.fit, everything)
+            if not self._peers.any(bool(left) and self.learns and self.tuner.relearn(solved)):
                 break
             known = np.column_stack([step.positions, mean_variances(step.covariances)])
             known = self._peers.share(step.horizon.to_grid(known).swapaxes(0, 1))
@@ -117,23 +123,24 @@ class Tracker:
             return timeline.reweighted(terms, self.tuner.channel_levels())
         return terms
 
-    def _remember(self, instant: int, lead_in: Terms, agents: int) -> Recollection | None:
-        if instant not in self._snapshots:
+    def _prior(self, instant: int, lead_in: Terms) -> Prior | None:
+        """The estimate of `instant`, moved on into the window that follows it."""
+        if instant not in self._posteriors:
             return None
-        snapshot, levels = self._snapshots.pop(instant)
-        memory = recall(snapshot, lead_in)
-        widening = np.full(agents, self.tuner.rise_since(levels) ** 2 if self.learns else 1.0)
-        widening[np.flatnonzero(self._rejections.forsaken)] *= _FORSAKEN
-        return None if memory is None else memory.widened(widening)
+        posterior, levels = self._posteriors.pop(instant)
+        prior = propagate(posterior, lead_in)
+        if prior is None or not self.learns:
+            return prior
+        return prior.inflated(self.tuner.rise_since(levels) ** 2)
 
     def _estimate(
         self,
         first: int,
         horizon: Horizon,
-        memory: Recollection | None,
+        prior: Prior | None,
         prediction: Prediction | None,
         since: int,
-    ) -> tuple[Step, Snapshot]:
+    ) -> tuple[Step, Posterior]:
         """Solve a window, and give out its instants from `since` on."""
         settings = self.settings
         solutions, fit = self._relax(horizon, prediction)
@@ -142,15 +149,11 @@ class Tracker:
             horizon, placed = keep_nodes(horizon, np.isfinite(positions.sum(axis=1)))
             positions = positions[placed]
             fit = Likelihood(horizon.terms, settings.robust).at(positions)
-        rivals = doubts = np.zeros(positions.shape)
+        rivals = np.zeros(positions.shape)
         if settings.refine and horizon.node_count:
             positions, fit, rivals = refine_window(
-                horizon, positions, prediction, memory, settings.robust
+                horizon, positions, prediction, prior, settings.robust
             )
-            doubts = rivals
-            if memory is not None and prediction is not None:
-                ways_back = jumps(horizon, positions, prediction.positions, settings.robust)
-                doubts = np.where(rivals.any(axis=1, keepdims=True), rivals, ways_back)
 
         nodes = np.arange(horizon.node_instant.searchsorted(since), horizon.node_count)
         try:
@@ -160,13 +163,13 @@ class Tracker:
                 f"{horizon!r} has no covariance: its noise levels are too far apart"
             ) from None
         agents = horizon.node_agent[nodes]
-        snapshot = take_snapshot(agents, positions[nodes], covariances, rivals[nodes], joint)
+        posterior = remember(agents, positions[nodes], covariances, rivals[nodes], joint)
         status = np.where(horizon.coasting[nodes], COASTING, OK)
-        if doubts.any():
-            status[doubts[nodes].any(axis=1)] = AMBIGUOUS
-            covariances = covariances + outer(doubts[nodes]) / 2  # either is as likely
+        if rivals.any():
+            status[rivals[nodes].any(axis=1)] = AMBIGUOUS
+            covariances = covariances + outer(rivals[nodes]) / 2  # either is as likely
         step = Step(first, horizon, positions, fit, nodes, covariances, status, solutions, 0.0)
-        return step, snapshot
+        return step, posterior
 
     def _relax(self, horizon: Horizon, prediction: Prediction | None) -> tuple[list[Solution], Fit]:
         start = None if prediction is None else prediction.positions
@@ -192,16 +195,15 @@ class Tracker:
             exact = Covariance.exact(horizon, fit, horizon.node_count - len(nodes))
             return exact.between(nodes, nodes), exact.joint(nodes) if settings.memory else None
         before = np.full(len(horizon.agents), np.nan)
-        if self._outlook is not None:
-            before[: len(self._outlook.variance)] = self._outlook.variance
+        if self._last is not None:
+            before[: len(self._last.variance)] = self._last.variance
         return local_covariances(horizon, fit, nodes, self._peers.share(before)), None
 
-    def _look_ahead(self, timeline: Timeline, step: Step, snapshot: Snapshot) -> Outlook:
+    def _hand_on(self, step: Step, posterior: Posterior) -> LastWindow:
         horizon = step.horizon
         variance = np.full(len(horizon.agents), np.nan)
-        variance[snapshot.agents] = mean_variances(snapshot.covariances)
-        lost = np.isnan(variance)
+        variance[posterior.agents] = mean_variances(posterior.covariances)
+        lost = np.zeros(len(variance), dtype=bool)
         if self.settings.robust:
-            self._rejections.count(horizon, step.fit, timeline.channels.of_row)
-            lost = self._rejections.lost
-        return Outlook(horizon.to_grid(step.positions).swapaxes(0, 1), variance, lost)
+            lost = self._rejections.update(horizon, step.fit)
+        return LastWindow(horizon.to_grid(step.positions).swapaxes(0, 1), variance, lost)

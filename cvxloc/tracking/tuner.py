@@ -11,8 +11,11 @@ from cvxloc.problem.arrays import Indices, Mask, Vectors
 from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.likelihood import Fit
 
+LEAST_SAMPLES = 10
+"""Samples that it takes to judge a level."""
 
-class Evidence(NamedTuple):
+
+class Solved(NamedTuple):
     """A solved window, and the instants of it to learn from."""
 
     horizon: Horizon
@@ -63,11 +66,11 @@ class Tuner(ABC):
         """The levels in the order of the timeline's channels."""
         return self.levels[self._slot_of_channel]
 
-    def _rows(self, evidence: Evidence, instants: range) -> tuple[Indices, Indices, Mask]:
+    def _rows(self, solved: Solved, instants: range) -> tuple[Indices, Indices, Mask]:
         """The sightings and motions at some instants; their slots; and which of their two levels
         the row does not state itself."""
-        terms, rows = evidence.fit.model.terms, self.timeline.rows
-        instant, channel = evidence.horizon.node_instant[terms.head], self.timeline.channels.of_row
+        terms, rows = solved.fit.model.terms, self.timeline.rows
+        instant, channel = solved.horizon.node_instant[terms.head], self.timeline.channels.of_row
         inside = (instant >= instants.start) & (instant < instants.stop) & (terms.source >= 0)
         picked = np.flatnonzero(inside)
         picked = picked[channel[terms.source[picked]] >= 0]
@@ -86,11 +89,11 @@ class Tuner(ABC):
         """Prepare for the channels that were just added."""
 
     @abstractmethod
-    def learn(self, evidence: Evidence) -> None:
-        """Add one window's evidence to what earlier windows gave."""
+    def learn(self, solved: Solved) -> None:
+        """Add one window's residuals to what earlier windows gave."""
 
     @abstractmethod
-    def relearn(self, evidence: Evidence) -> bool:
+    def relearn(self, solved: Solved) -> bool:
         """Learn afresh from a whole log, and say whether it is worth solving again."""
 
     def rise_since(self, levels: Vectors) -> float:
@@ -101,14 +104,14 @@ class Tuner(ABC):
         return pooled_levels(self.levels, self.is_motion, self._sums[1])
 
     def channel_counts(self) -> np.ndarray:
-        """How much evidence each of `channel_levels` rests on."""
+        """How many samples each of `channel_levels` rests on."""
         return self._sums[1][self._slot_of_channel]
 
 
 def pooled_levels(levels: Vectors, is_motion: Mask, counts: np.ndarray) -> Vectors:
     """(2, 2): the length and the angle level of all sightings, and of all motion.
 
-    Each is a root mean square, weighted by evidence; NaN for a kind without a channel.
+    Each is a root mean square, weighted by the number of samples; NaN for a kind without a channel.
     """
     kinds, weights = np.array([~is_motion, is_motion], dtype=float), counts + 1e-9
     total = kinds @ weights

@@ -14,7 +14,7 @@ from cvxloc.solvers.likelihood import Likelihood
 from cvxloc.solvers.refine import Refiner, likelihood_bound
 from cvxloc.solvers.registry import make_solver
 from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.prediction import Outlook, predict
+from cvxloc.tracking.prediction import LastWindow, predict
 from experiments.trials import Outcome
 from experiments.trials.tracking import World
 
@@ -33,7 +33,7 @@ def _warm_start(before: Horizon, horizon: Horizon) -> Vectors | None:
     """The optimum of the window before, shifted as in tracking."""
     track, agents = before.to_grid(solve(before).positions).swapaxes(0, 1), len(before.agents)
     prediction = predict(
-        horizon, Outlook(track, np.zeros(agents), np.zeros(agents, bool)), Peers(), robust=False
+        horizon, LastWindow(track, np.zeros(agents), np.zeros(agents, bool)), Peers(), robust=False
     )
     return None if prediction is None else prediction.positions
 

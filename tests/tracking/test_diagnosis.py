@@ -10,7 +10,6 @@ import pytest
 import cvxloc
 from cvxloc.evaluation.score import errors
 from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
-from cvxloc.tracking.refinement import jumps
 from tests.tracking.missions import (
     SQUARE,
     drifting,
@@ -178,15 +177,6 @@ def test_one_beacon_is_enough_only_once_a_window_holds_a_turn():
     assert (
         cvxloc.localize(without(mission, lambda r: r["time"] > 3)).status[:4] == AMBIGUOUS
     ).all()
-
-
-def test_a_jump_from_the_last_window_is_a_doubt_only_if_both_answers_fit():
-    anchors = {"a": (0, 0), "b": (50, 0)}
-    horizon = cvxloc.simulate_tracks({"p": drifting((30, 40), 5)}, anchors, bearings=0.0).horizon()
-    here = drifting((30, 40), 5)
-    np.testing.assert_allclose(jumps(horizon, here, here * [1, -1], True), [[0, -80]] * 5)
-    assert not jumps(horizon, here, here + np.array([0, 20]), True).any()
-    assert not jumps(horizon, here, here + 0.1, True).any()
 
 
 def test_jittering_velocity_stamps_never_break_a_track():

@@ -1,3 +1,5 @@
+"""The window tracker's tuners."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +24,14 @@ SIGHTING_LEVELS = ("range_sigma", "bearing_sigma_deg")
 
 def shares(tracks, names=SIGHTING_LEVELS):
     return np.array([tracks.noise[name] / PAPER_LEVELS[name] for name in names])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def by_windows():
+    """Track these small fleets as a large one is tracked, with every stage and no filter."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cvxloc.tracking.settings.FILTERED_AGENTS", 0)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +154,10 @@ def test_a_start_with_reversed_bearings_is_not_learnt_as_noise():
 def test_a_slow_vehicle_keeps_its_heading_level():
     tracks = cvxloc.localize(unstated(cvxloc.simulate("lap", steps=60, speed=0.05)))
     assert tracks.noise["heading_sigma_deg"] == pytest.approx(PAPER_LEVELS["heading_sigma_deg"])
+
+
+def test_these_missions_are_tracked_by_windows():
+    assert cvxloc.localize(cvxloc.simulate(steps=2)).settings["estimator"] == "window"
 
 
 def test_the_unbiased_tuner_is_refused_where_it_would_need_global_knowledge():
