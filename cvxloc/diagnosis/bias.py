@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cvxloc.diagnosis.samples import Sample
+from cvxloc.diagnosis.samples import SUSPECT, Sample
 from cvxloc.diagnosis.steady_errors import MATTERS
 from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE
 from cvxloc.mission.timeline import Timeline
@@ -18,11 +18,11 @@ from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import Indices, Scalars
 from cvxloc.problem.errors import Notice
 from cvxloc.problem.terms import ANCHOR
+from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.solvers.linear import normal_equations
 from cvxloc.solvers.refine import Refiner
 
 _PASSES = 5
-_SUSPECT, _CERTAIN = 2.5, 4.0  # standard errors
 _CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
 
 
@@ -102,7 +102,7 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
         information, pull = np.array([_evidence(sample) for sample in samples]).T
         change = pull.sum() / (information.sum() + sigma**-2 * 1e-3)
         bias += change
-        if abs(bias) * np.sqrt(information.sum()) < _SUSPECT:
+        if abs(bias) * np.sqrt(information.sum()) < SUSPECT:
             return None
 
     # Errors that are correlated in time show in windows that disagree, or in slow residuals. Three
@@ -115,7 +115,7 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
     inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
     error = np.sqrt(inflation / information.sum())
     noise = _scatter(samples)
-    if abs(bias) < max(_CERTAIN * error, MATTERS * noise):
+    if abs(bias) < max(REJECTED * error, MATTERS * noise):
         return None
     action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"
     message = (

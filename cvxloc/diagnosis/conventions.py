@@ -7,31 +7,28 @@ import numpy as np
 
 from cvxloc.diagnosis.pairs import Pairs
 from cvxloc.diagnosis.readings import READINGS, corrected, describe
-from cvxloc.diagnosis.samples import Explanation, Sample, worst_of
+from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, SUSPECT, Explanation, Sample, worst_of
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import MOTION
 
-_LEAST_PAIRS = 4
-_MOST_AGENTS = 30  # that are tried one by one
-_MISFIT = 2.5  # in σ: a reading that misses by more is wrong
-_BETTER = 2.5  # and one that misses this many times less is right
+_BETTER = 2.5  # a reading that misses this many times less is the right one
 _POOR_SHARE = 0.12  # of the terms, from which trying every reading is worth its time
 
 
 def bearing_convention(timeline: Timeline, samples: list[Sample]) -> Explanation | None:
     """For the whole fleet or, failing that, for the first agent that is alone in its error."""
     pairs = Pairs(timeline)
-    groups = chain([pairs], map(pairs.of, pairs.observers()[:_MOST_AGENTS].tolist()))
+    groups = chain([pairs], map(pairs.of, pairs.observers()[:MOST_TRIED].tolist()))
     found = next(filter(None, (_by_pairs(timeline, group, pairs) for group in groups)), None)
     return found or _by_trial(timeline, samples)
 
 
 def _by_pairs(timeline: Timeline, pairs: Pairs, everyone: Pairs) -> Explanation | None:
-    if len(pairs) < _LEAST_PAIRS:
+    if len(pairs) < LEAST_ROWS:
         return None
     given = pairs.misfit(pairs.jumps(READINGS[""]), pairs.travel(READINGS[""]))
-    if given <= _MISFIT:
+    if given <= SUSPECT:
         return None
     jumps = {name: pairs.jumps(reading) for name, reading in READINGS.items()}
     travel = {name: pairs.travel(reading) for name, reading in READINGS.items()}
@@ -55,7 +52,7 @@ def _by_pairs(timeline: Timeline, pairs: Pairs, everyone: Pairs) -> Explanation 
 
 def _by_trial(timeline: Timeline, samples: list[Sample]) -> Explanation | None:
     """Refit the worst windows under each reading, as pairs say little without sharp bearings."""
-    misses = [sample.fit.squares.max(axis=0) > _MISFIT**2 for sample in worst_of(samples)]
+    misses = [sample.fit.squares.max(axis=0) > SUSPECT**2 for sample in worst_of(samples)]
     if not misses or np.concatenate(misses).mean() < _POOR_SHARE:
         return None
     kinds = timeline.terms.kind[timeline.terms.concentration > 0]

@@ -9,6 +9,7 @@ from copy import copy
 import numpy as np
 
 from cvxloc.diagnosis.readings import Reading, reread
+from cvxloc.diagnosis.samples import MOST_TERMS
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.arrays import (
     TINY,
@@ -20,7 +21,6 @@ from cvxloc.problem.arrays import (
 from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, Terms
 
 _LAG = 10  # instants between two sightings that test the headings
-_MOST_PAIRS = 2000
 
 
 class Pairs:
@@ -35,7 +35,7 @@ class Pairs:
         group = agent * (agents + 1) + np.where(sights.kind == LINK, sights.tail % agents + 1, 0)
         keys = group * (timeline.steps + _LAG) + instant
         order = np.argsort(keys, kind="stable")
-        early = np.arange(0, len(order), 1 + len(order) // _MOST_PAIRS)
+        early = np.arange(0, len(order), 1 + len(order) // MOST_TERMS)
         late = np.concatenate([early + 1, keys[order].searchsorted(keys[order][early] + _LAG)])
         lagged = np.arange(len(late)) >= len(early)
         early, late = order[np.tile(early, 2)], order[np.minimum(late, len(order) - 1)]

@@ -16,7 +16,19 @@ from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.newton import solve_newton
 from cvxloc.solvers.search import best_fit
 
-_WINDOWS, _INSTANTS, _TERMS = 16, 25, 20_000
+SUSPECT = 2.5
+"""Standard deviations from which a steady misfit is looked into."""
+
+LEAST_ROWS = 5
+"""Rows from which a median can show a fault."""
+
+MOST_TRIED = 30
+"""Candidates for a fault, such as agents or pairs of anchors, that are tried one by one."""
+
+MOST_TERMS = 20_000
+"""Terms that one check may look at, however long the log."""
+
+_WINDOWS, _INSTANTS = 16, 25
 
 
 class Sample(NamedTuple):
@@ -53,7 +65,7 @@ def worst_of(samples: list[Sample]) -> list[Sample]:
 
 def sample_windows(timeline: Timeline, tracks: Tracks) -> list[Sample]:
     """Windows that do not overlap, so that their evidence adds up. Their total size is capped."""
-    affordable = max(int(_TERMS * timeline.steps / max(timeline.final.sum(), 1)), 1)
+    affordable = max(int(MOST_TERMS * timeline.steps / max(timeline.final.sum(), 1)), 1)
     length = min(_INSTANTS, timeline.steps, affordable)
     count = max(min(_WINDOWS, min(timeline.steps, affordable) // length), 1)
     samples = []

@@ -6,16 +6,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from cvxloc.diagnosis.samples import Explanation, Sample, worst_of
+from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, Explanation, Sample, worst_of
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.arrays import lengths
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, Terms
-
-_LEAST_ROWS = 5
-_OFF = 3.0  # a median residual beyond this many σ, and as many times its own scatter, is no noise
-_MOST_SWAPS = 30
+from cvxloc.solvers.likelihood import CAUCHY_SCALE
 
 
 def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
@@ -36,13 +33,14 @@ def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
         return pd.DataFrame({"along": np.abs(signed[:, 0]), "across": lengths(signed[:, 1:])})
 
     table = sizes(residuals)
-    if (table.max(axis=1) > _OFF).sum() < _LEAST_ROWS / 2:
+    if (table.max(axis=1) > CAUCHY_SCALE).sum() < LEAST_ROWS / 2:
         return pd.DataFrame()
     changes = sizes(pd.DataFrame(residuals).groupby([agent, anchor]).diff().to_numpy())
     scatter = changes.groupby(anchor).median().clip(lower=changes.median().clip(lower=1.0), axis=1)
     medians = table.assign(metres=metres[:, 0]).groupby(anchor).median()
-    off = (medians[["along", "across"]] > _OFF * scatter).any(axis=1)
-    enough = table.groupby(anchor).size() >= _LEAST_ROWS
+    # Steadily wrong: the median row has lost half its weight, even if judged by its own scatter.
+    off = (medians[["along", "across"]] > CAUCHY_SCALE * scatter).any(axis=1)
+    enough = table.groupby(anchor).size() >= LEAST_ROWS
     return medians[off & enough].sort_values("metres", ascending=False)
 
 
@@ -76,7 +74,7 @@ def swapped_anchors(
         return None
     seen = np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]).tolist()
     others = [(a, b) for a in suspects.index for b in seen if b not in suspects.index]
-    pairs = [*combinations(suspects.index, 2), *others][:_MOST_SWAPS]
+    pairs = [*combinations(suspects.index, 2), *others][:MOST_TRIED]
     swaps = [_swap(timeline, *sorted(pair)) for pair in pairs]
     costs = [swap.cost(samples) for swap in swaps]
     if 2 * min(costs, default=np.inf) >= sum(sample.fit.cost for sample in worst_of(samples)):
