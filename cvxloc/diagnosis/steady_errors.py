@@ -5,11 +5,11 @@ import pandas as pd
 
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice, listing
+from cvxloc.solvers.likelihood import REJECTED
 
 MATTERS = 0.6
 """The range σ from which a common offset is worth a warning."""
 
-_MISPLACED = 3.0  # range σ from which an anchor's correction is
 _MISTAKES = {  # what a working sensor gives, the most that it misses that by, and words
     "speed_scale": (1.0, 0.25, "the speeds of {} are {:.3g} times the true ones"),
     "range_scale": (1.0, 0.1, "the ranges of {} are {:.3g} times the true ones"),
@@ -65,7 +65,7 @@ def _anchors_moved(tracks: Tracks) -> Notice | None:
     east, north = (_of_kind(tracks, f"position_{axis}") for axis in ("east", "north"))
     misses = pd.Series(np.hypot(east["value"].to_numpy(), north["value"].to_numpy()), east["name"])
     ranges = tracks.residuals["sigma_m"][tracks.residuals["kind"] == "anchor"]
-    misses = misses[misses > _MISPLACED * ranges.median()].sort_values(ascending=False)
+    misses = misses[misses > REJECTED * ranges.median()].sort_values(ascending=False)
     if misses.empty:
         return None
     return Notice(

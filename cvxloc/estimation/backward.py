@@ -66,23 +66,23 @@ def _spread_over(
         column, value = int(form[2 * term]), form[2 * term + 1]
         adjoint.slope[column] += value * slope
         row = matrix[column]
-        for j in range(operation.size):
+        for j in range(operation.length):
             row[j] += value * work[j]
-        for j in range(operation.size):
+        for j in range(operation.length):
             matrix[j, column] += value * work[j]
 
 
 @compiled
 def _shear(adjoint: Adjoint, operation: Record, form: np.ndarray) -> None:
     row = adjoint.curvature[operation.entry]
-    for j in range(operation.size):
+    for j in range(operation.length):
         adjoint.work[j] = row[j]
     _spread_over(adjoint, operation, form, adjoint.slope[operation.entry], row[operation.entry])
 
 
 @compiled
 def _shrink(adjoint: Adjoint, operation: Record, before: np.ndarray) -> None:
-    slope, matrix, size = adjoint.slope, adjoint.curvature, operation.size
+    slope, matrix, size = adjoint.slope, adjoint.curvature, operation.length
     entry, factor, mean = operation.entry, operation.variance, operation.innovation
     if operation.first != NO_LEVEL:
         lost = (1 - factor) * before[entry]
@@ -109,7 +109,7 @@ def _disturb(adjoint: Adjoint, operation: Record, form: np.ndarray) -> None:
 
 @compiled
 def _update(adjoint: Adjoint, operation: Record, form: np.ndarray, check: np.ndarray) -> None:
-    size, variance, projected = operation.size, operation.variance, form[2 * operation.terms :]
+    size, variance, projected = operation.length, operation.variance, form[2 * operation.terms :]
     for i in range(size):
         adjoint.work[i] = -_dot(adjoint.curvature[i], projected, size) / variance
     slope = (operation.innovation - _dot(projected, adjoint.slope, size)) / variance
@@ -124,7 +124,7 @@ def _update(adjoint: Adjoint, operation: Record, form: np.ndarray, check: np.nda
 def _smooth(
     adjoint: Adjoint, operation: Record, rows: np.ndarray, estimate: Record, axes: int
 ) -> None:
-    size = operation.size
+    size = operation.length
     for a in range(axes):
         estimate.position[a] += _dot(rows[a * size :], adjoint.slope, size)
         for i in range(size):

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.estimation import quantities as q
+from cvxloc.estimation.constants import PRESENT
 from cvxloc.estimation.levels import Levels
 from cvxloc.estimation.rows import Roster
 from cvxloc.estimation.state import State
 from cvxloc.mission.tables import natural_order
 from cvxloc.mission.tracks import CALIBRATION_COLUMNS
 
-_LIKELY = 0.9  # the probability that an error exists, from which it is listed
 _DEGREES = 180 / np.pi
 
 _LISTED = {
@@ -29,7 +29,7 @@ _LISTED = {
 
 def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFrame:
     names, index = list(roster.numbers), state.index
-    found = (levels.presence > _LIKELY) & (index >= 0)
+    found = (levels.presence > 1 - PRESENT) & (index >= 0)
     # Only the sum of an agent's and an anchor's offset shows. If the anchors' differ, each of them
     # is listed with the agents' mean added, and each agent with what it has beyond that.
     common, agents = np.zeros(state.size), index[q.RANGE_OFFSET][index[q.RANGE_OFFSET] >= 0]

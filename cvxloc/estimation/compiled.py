@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from cvxloc import __version__
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
 """One element of a structured array, whose fields are attributes."""
@@ -15,7 +17,7 @@ Record = Any
 # The kernel allocates nothing, so it can do without reference counts, which would double its time.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _FILES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_SOURCES = b"".join(text for text in _FILES if b"compiled" in text)
+_SOURCES = b"".join([__version__.encode(), *(text for text in _FILES if b"compiled" in text)])
 
 
 def record_type(**fields: Any) -> np.dtype:

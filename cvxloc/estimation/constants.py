@@ -9,7 +9,7 @@ out, a wide one for an error that they show, and a share each for causes they ca
 
 import numpy as np
 
-from cvxloc.estimation.quantities import ANCHOR_OFFSET, AXES, IS_CONSTANT, USUAL
+from cvxloc.estimation.quantities import ANCHOR_OFFSET, AXES, IS_CONSTANT, TABLE, USUAL
 from cvxloc.estimation.state import State
 from cvxloc.problem.arrays import Indices, Scalars
 
@@ -23,11 +23,15 @@ _ROUNDS = 8
 UNSEEN = float(np.sqrt(_CHANCES @ _LADDER**2))
 """Usual sizes that the prior spans before any row has shown the error or ruled it out."""
 
+SEARCHED = np.array([UNSEEN if quantity.owner == "anchor" else _LADDER[3] for quantity in TABLE])
+"""Usual sizes that it spans in a review, while the error is looked for. Wide priors on the anchors
+would let the linearisation wander where the geometry is weak."""
+
 
 def constant_entries(state: State) -> tuple[Indices, Indices, Indices]:
     """The state's constants: their entries, quantities and owners."""
     entries = state.entries[: state.size]
-    held = np.flatnonzero((entries["quantity"] >= 0) & IS_CONSTANT[entries["quantity"]])
+    held = np.flatnonzero(IS_CONSTANT[entries["quantity"]])
     return held, entries["quantity"][held], entries["owner"][held]
 
 

@@ -3,15 +3,16 @@
 import math
 
 from cvxloc.estimation.compiled import Record, compiled
-from cvxloc.estimation.evidence import mixture
+from cvxloc.estimation.evidence import OUTLIERS, mixture
 from cvxloc.estimation.rows import SIGHTING_ROW
 from cvxloc.estimation.state import State
 from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.solvers.search import TIE
 
-ALARM = 5.0
+ALARM = TIE
 """The log odds of being lost at which the relaxation is asked."""
 
-_WILD_IF_LOST, _WILD_IF_FOUND = 0.5, 0.04  # shares of an agent's measurements
+_WILD_IF_LOST = 0.5  # the share of a lost agent's measurements
 _INDEPENDENT = 4.0  # seconds after which a link's row counts in full for or against a hypothesis
 
 
@@ -36,7 +37,7 @@ def judge(state: State, row: Record, surprise: float, density: float) -> None:
         share /= 2  # a misread target spoils both at once
     header.score += share * density
     agent, target = state.owners[row.agent], state.owners[row.target]
-    log_odds = mixture(surprise, _WILD_IF_LOST)[0] - mixture(surprise, _WILD_IF_FOUND)[0]
+    log_odds = mixture(surprise, _WILD_IF_LOST)[0] - mixture(surprise, 2 * OUTLIERS)[0]
     if surprise <= REJECTED**2:
         direct = target.anchor or row.agent == row.target
         agent.tied = target.tied = row.time if direct else max(agent.tied, target.tied)

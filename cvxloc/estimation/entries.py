@@ -11,8 +11,6 @@ from cvxloc.estimation.vectors import ZERO, Triple
 LINKS_IN_VIEW = 32
 """Fading errors of one kind that the state holds. The link that was seen longest ago gives way."""
 
-_FADED = 4.0  # fading times after which nothing is left to remember
-
 
 @compiled
 def axes_of(state: State, quantity: int) -> int:
@@ -39,33 +37,25 @@ def reset(state: State, tape: Tape, entry: int, mean: float, sigma: float) -> No
 
 
 @compiled
-def _vacancy(state: State, quantity: int, owner: int, time: float) -> int:
-    """Where a new quantity goes: in place of a link out of view, in free entries, or at the end."""
-    size, axes, entries = state.header[0].size, axes_of(state, quantity), state.entries
-    if IS_FADING[quantity]:
-        oldest, held = -1, 0
-        for i in range(size):
-            if entries[i].quantity == quantity:
-                held += 1
-                if oldest < 0 or entries[i].time < entries[oldest].time:
-                    oldest = i
-        faded = time - _FADED * state.levels[quantity + 1, owner]
-        if held and (held >= LINKS_IN_VIEW or entries[oldest].time < faded):
-            state.index[quantity, entries[oldest].owner] = -1
-            return oldest
-    free = 0
-    for i in range(size):
-        free = free + 1 if entries[i].quantity < 0 else 0
-        if free == axes:
-            return i + 1 - axes
-    state.header[0].size += axes
-    return size
+def _vacancy(state: State, quantity: int) -> int:
+    """Where a new quantity goes: in place of a link out of view, or at the end."""
+    size, entries, oldest, held = state.header[0].length, state.entries, -1, 0
+    for i in range(size if IS_FADING[quantity] else 0):
+        if entries[i].quantity == quantity:
+            held += 1
+            if oldest < 0 or entries[i].time < entries[oldest].time:
+                oldest = i
+    if held >= LINKS_IN_VIEW:
+        state.index[quantity, entries[oldest].owner] = -1
+        return oldest
+    state.header[0].length += axes_of(state, quantity)
+    return int(size)
 
 
 @compiled
-def _admit(state: State, tape: Tape, quantity: int, owner: int, time: float) -> int:
+def _admit(state: State, tape: Tape, quantity: int, owner: int) -> int:
     level = state.levels[quantity, owner]
-    first = state.index[quantity, owner] = _vacancy(state, quantity, owner, time)
+    first = state.index[quantity, owner] = _vacancy(state, quantity)
     for i in range(first, first + axes_of(state, quantity)):
         entry = state.entries[i]
         entry.quantity, entry.owner, entry.time, entry.level = quantity, owner, -math.inf, level
@@ -74,10 +64,10 @@ def _admit(state: State, tape: Tape, quantity: int, owner: int, time: float) -> 
 
 
 @compiled
-def entry_of(state: State, tape: Tape, quantity: int, owner: int, time: float) -> int:
+def entry_of(state: State, tape: Tape, quantity: int, owner: int) -> int:
     """A quantity's first entry, or −1 if its level is zero."""
     if state.index[quantity, owner] < 0 and state.levels[quantity, owner] > 0:
-        return _admit(state, tape, quantity, owner, time)
+        return _admit(state, tape, quantity, owner)
     return state.index[quantity, owner]
 
 
@@ -90,7 +80,7 @@ def fading_variance(state: State, quantity: int, link: int) -> float:
 @compiled
 def fading_entry(state: State, tape: Tape, quantity: int, link: int, time: float) -> int:
     """A link's fading error, brought to this time: e ← φ e + ε, with φ = exp(−Δt / τ)."""
-    entry = entry_of(state, tape, quantity, link, time)
+    entry = entry_of(state, tape, quantity, link)
     if entry < 0 or time <= state.entries[entry].time or state.levels[quantity, link] == 0:
         return entry
     ratio = min((time - state.entries[entry].time) / state.levels[quantity + 1, link], 50.0)

@@ -8,20 +8,20 @@ import numpy as np
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.doubt import ALARM
 from cvxloc.estimation.evidence import OUTLIERS
-from cvxloc.estimation.hypothesis import PAST_ROWS, Buffer, Hypothesis
+from cvxloc.estimation.hypothesis import Buffer, Hypothesis
+from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Beliefs, Levels
+from cvxloc.estimation.passes import PAST_ROWS
 from cvxloc.estimation.recovery import Recovery
 from cvxloc.estimation.rivals import weigh
 from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
 from cvxloc.estimation.state import ESTIMATE, State
-from cvxloc.estimation.velocity import MANOEUVRES
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED
 from cvxloc.problem.arrays import Indices
 from cvxloc.solvers.solution import Solution, Solver
 
-_PAST_WORK = 1.5e8  # rows × entries², beyond which a large state keeps a shorter past
+_CHEAP = 100  # entries of the state, beyond which reviews become rarer
 _FIRST_REVIEW = 12  # rows
-_PASSES = 5  # over the past, at most, in a review
 
 
 class Instant(NamedTuple):
@@ -65,15 +65,14 @@ class Estimator:
         self._window = window * step
         self.blank = State.empty(
             dimension=dimension, step=step, window=self._window,
-            outliers=OUTLIERS * robust, manoeuvres=MANOEUVRES,
+            outliers=OUTLIERS * robust, manoeuvres=OUTLIERS,
         )  # fmt: skip
         self._hypotheses = [Hypothesis(self.blank)]
         self._past = Buffer(np.zeros(0, ROW))
         self._recovery = Recovery(self.levels, solver, robust, self._window)
         self._time, self._remembered = -np.inf, 0.0
-        self._seen, self._reviewed, self._review_at = 0, 0, _FIRST_REVIEW
+        self._seen, self._reviewed, self._spacing = 0, 0, float(_FIRST_REVIEW)
         self._ambiguous: Indices = np.zeros(0, dtype=int)
-        self._enrolled = 0
 
     @property
     def leader(self) -> Hypothesis:
@@ -93,9 +92,7 @@ class Estimator:
             self._review()
             estimates = self._rank()
         if time - self._remembered >= self._window:
-            self._remembered = time
-            for hypothesis in self._hypotheses:
-                hypothesis.remember(time)
+            self._remember()
         return Instant(estimates, solution, reviewed)
 
     def finish(self) -> tuple[np.ndarray, ...]:
@@ -108,8 +105,9 @@ class Estimator:
 
     def _follow(self, rows: np.ndarray, late: bool) -> None:
         self._seen += len(rows)
-        if self._enrolled < len(self.roster.numbers) and rows["link"].max() >= self._enrolled:
-            self._enrolled = self.levels.enrol(int(rows["link"].max()) + 1)
+        enrolled = len(self.levels.owners)
+        if enrolled < len(self.roster.numbers) and rows["link"].max() >= enrolled:
+            self.levels.enrol(int(rows["link"].max()) + 1)
             for hypothesis in self._hypotheses:
                 hypothesis.state = hypothesis.state.under(self.levels.table, self.levels.owners)
         if not late:
@@ -134,35 +132,42 @@ class Estimator:
         return estimates
 
     def _is_review_due(self, rows: np.ndarray) -> bool:
-        """Each time the past has doubled. While it is short and cheap, a slight doubt will do."""
-        if self._seen >= self._review_at:
+        """Each time the past has doubled; sooner on a slight doubt, if it is short; and more rarely
+        once it is full, if the state is large."""
+        new = self._seen - self._reviewed
+        if new >= self._spacing:
             return True
-        affordable = self._seen > self._reviewed + len(self._past.items) ** 2 / PAST_ROWS
-        if not (self._reviewed and affordable):
+        if new <= max(self._spacing, len(self._past.items)) * len(self._past.items) / PAST_ROWS:
             return False
         doubt = self.leader.state.owners["doubt"].max()
-        return bool(doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any())
+        return bool(self._reviewed and doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any())
 
     def _review(self) -> None:
-        """Learn from the past, filter it again, and let go of its older half if it is full."""
+        """Learn from the past, and filter it again."""
         past, leader = self._past.items, self.leader
         owners = leader.state.owners
-        restless = (owners["rejected"] > self._time - self._window).any() * (
-            owners["odometry"]["usual"] == 0
-        )
-        self.levels.learn(leader.origin, joined(past, leader.events), _PASSES, restless)
-        half = int(min(PAST_ROWS, _PAST_WORK / max(leader.state.size, 1) ** 2)) // 2
-        cut = min(past["time"][-half - 1], self._time - self._window) if len(past) > half else None
-        count = 0 if cut is None else int(np.searchsorted(past["time"], cut, "right"))
+        missed = (owners["rejected"] > self._time - self._window).any()
+        restless = missed & (owners["odometry"]["usual"] == 0)
+        learn(self.levels, leader.origin, joined(past, leader.events), restless)
         for hypothesis in self._hypotheses:
-            if cut is not None and count:
-                hypothesis.plan_checkpoint(cut)
             hypothesis.replay(past, self.levels)
-        if cut is not None and count:
-            if self.archive is not None:
-                events = leader.events[leader.events["time"] <= cut]
-                self.archive.append((past[:count].copy(), leader.fits.items[:count].copy(), events))
-            for hypothesis in self._hypotheses:
-                hypothesis.forget(cut, count)
-            self._past = Buffer(past[count:])
-        self._reviewed, self._review_at = self._seen, self._seen + len(past) - count
+        most = PAST_ROWS / 2 * max(leader.state.size / _CHEAP, 1.0) ** 2
+        self._reviewed, self._spacing = self._seen, min(self._seen, most)
+
+    def _remember(self) -> None:
+        """Add a checkpoint. If the past is full, let go of its oldest rows."""
+        self._remembered, past, leader = self._time, self._past.items, self.leader
+        for hypothesis in self._hypotheses:
+            hypothesis.remember(self._time)
+        times = np.array(list(leader.checkpoints)[1:-1])
+        if len(past) < PAST_ROWS or not len(times):
+            return
+        counts = past["time"].searchsorted(times, "right")
+        nearest = np.abs(len(past) - counts - PAST_ROWS * 2 / 3).argmin()
+        cut, count = times[nearest], counts[nearest]
+        if self.archive is not None:
+            events = leader.events[leader.events["time"] <= cut]
+            self.archive.append((past[:count].copy(), leader.fits.items[:count].copy(), events))
+        for hypothesis in self._hypotheses:
+            hypothesis.forget(cut, count)
+        self._past = Buffer(past[count:])

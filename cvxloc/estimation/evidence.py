@@ -15,7 +15,7 @@ from cvxloc.estimation.kalman import Parts, spread, update
 from cvxloc.estimation.state import State, Tape
 
 OUTLIERS = 0.02
-"""ε."""
+"""ε. It is also the prior probability of a manoeuvre between two velocity rows."""
 
 _TAIL_WIDTH = 5.0
 

@@ -14,15 +14,19 @@ from cvxloc.estimation.motion import position_of, predict, swerve
 from cvxloc.estimation.places import use_anchor, use_fix, use_start
 from cvxloc.estimation.report import report
 from cvxloc.estimation.schedule import is_overdue, note_time
-from cvxloc.estimation.sighting import bearing_innovation, bending, range_innovation, white_noise
+from cvxloc.estimation.sighting import (
+    LINEAR,
+    bearing_innovation,
+    bending,
+    range_innovation,
+    white_noise,
+)
 from cvxloc.estimation.state import ROOM, State, Tape
 from cvxloc.estimation.vectors import norm, plus, store
 from cvxloc.estimation.velocity import use_velocity
 
 OPERATIONS_PER_BODY = 64
 """More than a row takes for each body that it concerns."""
-
-_LINEAR = 0.2  # radians of doubt in a line of sight, beyond which its linearisation fails
 
 
 @compiled
@@ -44,7 +48,8 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         return
     sight = plus(there, -1.0, here)
     bend = 0.0 if row.time == max(agent.started, target.started) else bending(state, row, sight)
-    if bend > (_LINEAR**2 * norm(sight)) ** 2 / 2 and target.anchor:
+    if bend > (LINEAR**2 * norm(sight)) ** 2 / 2 and target.anchor:
+        agent.doubt *= agent.doubt >= ALARM  # a new doubt, whose window begins after the silence
         add_doubt(agent, row.time, 2 * ALARM)
 
     for part in range(3):
@@ -61,7 +66,11 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
             noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bend
         surprise = miss**2 / (doubt + noise[2])
         weight = math.nan if math.isnan(miss) else mixture(surprise, header.outliers)[2]
-        density, _ = observe(state, tape, fit, part, innovation, noise, weight)
+        if math.isnan(miss):
+            density, _ = observe(state, tape, fit, part, innovation, noise, weight)
+        else:  # the other rows have judged it, so the filter's own doubt must not dilute it
+            weighed = noise[0], noise[1], noise[2] / weight, noise[3], noise[4] / weight
+            density, _ = observe(state, tape, fit, part, innovation, weighed, 1.0)
         if not math.isnan(miss):
             fit.surprise[part] = surprise
             fit.residual[part] = miss * noise[2] / (weight * doubt + noise[2])
@@ -75,7 +84,7 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
 
 @compiled
 def _has_room(state: State, tape: Tape, row: Record) -> bool:
-    size = state.header[0].size + ROOM
+    size = state.header[0].length + ROOM
     operations = OPERATIONS_PER_BODY * (size if row.kind == kinds.REPORT else 2)
     numbers = operations * ROOM + size * (size if row.kind == kinds.REPORT else 8)
     full = tape.used[0] + operations > len(tape.operations) or tape.used[1] + numbers > len(

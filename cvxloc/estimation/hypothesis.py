@@ -7,12 +7,9 @@ import numpy as np
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import with_priors
 from cvxloc.estimation.levels import Levels
-from cvxloc.estimation.passes import run
+from cvxloc.estimation.passes import PAST_ROWS, run
 from cvxloc.estimation.rows import ROW, blank_rows, joined
 from cvxloc.estimation.state import ESTIMATE, FIT, State
-
-PAST_ROWS = 4096
-"""The most rows that are kept to learn from, which keeps the memory flat."""
 
 
 class Buffer:
@@ -105,10 +102,6 @@ class Hypothesis:
         other.checkpoints = dict(self.checkpoints)
         other.replay(past, levels, float(events["time"].min()))
         return other
-
-    def plan_checkpoint(self, time: float) -> None:
-        """Have the next replay of all the past keep a checkpoint at this time."""
-        self.checkpoints = dict(sorted(({time: self.origin} | self.checkpoints).items()))
 
     def forget(self, time: float, rows: int) -> None:
         """Drop what precedes the checkpoint at this time, which is so many rows."""

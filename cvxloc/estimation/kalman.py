@@ -62,7 +62,7 @@ def spread(state: State) -> float:
 @compiled
 def _project(state: State) -> None:
     """work = P h."""
-    size, work = state.header[0].size, state.work
+    size, work = state.header[0].length, state.work
     for j in range(size):
         work[j] = 0.0
     for term in range(state.header[0].terms):
@@ -75,7 +75,7 @@ def _project(state: State) -> None:
 def _note(state: State, tape: Tape, kind: int, entry: int, parts: Parts) -> Record:
     header, operation = state.header[0], tape.operations[tape.used[0]]
     operation.kind, operation.entry, operation.row = kind, entry, tape.used[2]
-    operation.size, operation.terms, operation.start = header.size, header.terms, tape.used[1]
+    operation.length, operation.terms, operation.start = header.length, header.terms, tape.used[1]
     operation.owner, operation.first, operation.first_part = parts[0], parts[1], parts[2]
     operation.second, operation.second_part = parts[3], parts[4]
     for term in range(header.terms):
@@ -90,9 +90,9 @@ def _note(state: State, tape: Tape, kind: int, entry: int, parts: Parts) -> Reco
 def _note_row(state: State, tape: Tape, entry: int) -> None:
     """Keep a row of P, or `work` if the entry is −1."""
     kept, row = tape.numbers[tape.used[1] :], state.work if entry < 0 else state.covariance[entry]
-    for j in range(state.header[0].size):
+    for j in range(state.header[0].length):
         kept[j] = row[j]
-    tape.used[1] += state.header[0].size
+    tape.used[1] += state.header[0].length
 
 
 @compiled
@@ -102,9 +102,9 @@ def shear(state: State, tape: Tape, entry: int) -> None:
     _project(state)
     own = covariance[entry, entry] + 2 * work[entry] + spread(state)
     row = covariance[entry]
-    for j in range(state.header[0].size):
+    for j in range(state.header[0].length):
         row[j] += work[j]
-    for j in range(state.header[0].size):
+    for j in range(state.header[0].length):
         covariance[j, entry] = row[j]
     covariance[entry, entry] = own
     if len(tape.operations):
@@ -123,7 +123,7 @@ def shrink(state: State, tape: Tape, entry: int, factor: float, slope: Parts) ->
             _note_row(state, tape, entry)
     state.mean[entry] *= factor
     own = factor**2 * covariance[entry, entry]
-    for j in range(state.header[0].size):
+    for j in range(state.header[0].length):
         covariance[j, entry] = covariance[entry, j] = factor * covariance[entry, j]
     covariance[entry, entry] = own
 
@@ -144,7 +144,7 @@ def update(
     state: State, tape: Tape, innovation: float, variance: float, part: int, parts: Parts
 ) -> None:
     """Condition on an innovation r of variance S: x ← x + P h r / S and P ← P − P h hᵀ P / S."""
-    size, work, scale = state.header[0].size, state.work, 1 / math.sqrt(variance)
+    size, work, scale = state.header[0].length, state.work, 1 / math.sqrt(variance)
     _project(state)
     if len(tape.operations):
         operation = _note(state, tape, UPDATE, part, parts)

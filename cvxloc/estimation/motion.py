@@ -17,9 +17,7 @@ from cvxloc.estimation.kalman import Parts, begin, disturb, put, put_vector, she
 from cvxloc.estimation.schedule import is_overdue
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import UP, Triple, dot, frame, norm, times, turned, turning
-
-UNKNOWN_SPEED = 2.0
-"""Metres per second: the σ of a velocity that nothing has shown yet, or of its sudden change."""
+from cvxloc.mission.series import UNKNOWN_SPEED
 
 
 @compiled
@@ -150,7 +148,7 @@ def predict(state: State, tape: Tape, body: int, time: float) -> None:
         return
     if state.index[q.POSITION, body] < 0:
         for quantity in (q.POSITION, q.VELOCITY):
-            entry_of(state, tape, quantity, body, time)
+            entry_of(state, tape, quantity, body)
         forget_velocity(state, tape, body)
         owner.time = time
     elif time > owner.time:

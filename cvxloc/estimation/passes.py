@@ -3,13 +3,19 @@
 import numpy as np
 
 from cvxloc.estimation.backward import Adjoint, backward
+from cvxloc.estimation.entries import LINKS_IN_VIEW
 from cvxloc.estimation.filter import OPERATIONS_PER_BODY, forward
+from cvxloc.estimation.quantities import AXES, IS_FADING
 from cvxloc.estimation.state import ESTIMATE, FIT, ROOM, State, Tape
 
 NO_TAPE = Tape.empty(0, 0)
 NO_ESTIMATES = np.zeros((0, 0), ESTIMATE)
 
-_TAPE_ROWS = 4096  # more rows than these are taped in stretches, each filtered twice
+PAST_ROWS = 4096
+"""The rows that are kept to learn from, and that a tape holds. More are taped in stretches."""
+
+PASSES = 5
+"""The most that an iteration takes."""
 
 
 def _fill(
@@ -31,13 +37,20 @@ def run(
     return _fill(state, NO_TAPE, rows, fits, estimates)[0]
 
 
+def _largest(state: State) -> int:
+    """The most entries that the state can come to hold."""
+    owners = ((state.levels > 0) | (state.index >= 0)).sum(axis=1)
+    owners[IS_FADING] = np.minimum(owners[IS_FADING], LINKS_IN_VIEW)
+    return int(owners @ np.minimum(AXES, state.dimension))
+
+
 def there_and_back(
     start: State, rows: np.ndarray, estimates: np.ndarray = NO_ESTIMATES
 ) -> tuple[State, np.ndarray, Adjoint]:
     """Filter and smooth. Returns the last state, the rows' fits, and the levels' gradient."""
     fits, state, done, stretches = np.zeros(len(rows), FIT), start, 0, []
-    largest = start.size + 8 * len(start.owners) + 2 * ROOM
-    operations = OPERATIONS_PER_BODY * (min(len(rows), _TAPE_ROWS) // 2 + 2 * largest)
+    largest = _largest(start) + ROOM
+    operations = OPERATIONS_PER_BODY * (min(len(rows), PAST_ROWS) // 2 + 2 * largest)
     tape = Tape.empty(
         operations, 24 * operations + (ROOM * OPERATIONS_PER_BODY + largest) * largest
     )

@@ -13,11 +13,12 @@ from cvxloc.estimation.motion import forget_velocity, position_of
 from cvxloc.estimation.schedule import is_overdue
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import UP, Triple, dot, frame, load, plus
+from cvxloc.mission.noise import FLOORS
 
 HANDICAP = 15.0
 """The most that it costs a hypothesis to start an agent afresh, in log probability."""
 
-_ANCHOR_SIGMA = 1e-4  # metres: a moving anchor's position is taken as exact
+_ANCHOR_SIGMA = float(FLOORS[0])  # a moving anchor's position is taken as all but exact
 
 
 @compiled

@@ -10,20 +10,21 @@ import numpy as np
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
-from cvxloc.estimation.motion import UNKNOWN_SPEED
 from cvxloc.estimation.rows import blank_rows, direction_of
-from cvxloc.mission.series import GAP
+from cvxloc.estimation.sighting import LINEAR
+from cvxloc.mission.series import GAP, UNKNOWN_SPEED
 from cvxloc.problem.anchoring import find_anchoring
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors, lengths
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
+from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.solvers.search import best_fit
 from cvxloc.solvers.solution import Solution, Solver
 
 _KEYFRAMES = 8
-_RANGE_ERROR, _SPEED_ERROR = 0.01, 0.1  # shares that sensors may be off by, before calibration
-_CROSSING = 100.0  # seconds in which a vehicle of unknown speed may cover its usual range
-_VAGUE = 4.0  # range σ that a start spans, so that the rows which found it count only once
+# The shares by which sensors are usually off, as the rows here are not calibrated.
+_RANGE_ERROR, _SPEED_ERROR = q.USUAL[[q.RANGE_SCALE, q.SPEED_SCALE]]
+_CROSSING = 300.0  # seconds in which a vehicle of unknown speed may cover its usual range
 
 
 class Proposal(NamedTuple):
@@ -193,7 +194,9 @@ class _Window:
         """A `START` for each agent, at the time of its first row unless that is before `since`."""
         numbers = np.unique(horizon.node_agent)
         numbers = numbers[self.first[self.agents[numbers]] < np.inf]
-        starts = blank_rows(len(numbers), kinds.START, np.maximum(self.first[self.agents[numbers]], since))
+        starts = blank_rows(
+            len(numbers), kinds.START, np.maximum(self.first[self.agents[numbers]], since)
+        )
         starts["agent"] = starts["target"] = starts["link"] = self.agents[numbers]
         frame = np.searchsorted(self.times, starts["time"], "right") - 1
         way, slack = self.reckoning.travel(numbers, self.times[frame], starts["time"])
@@ -201,8 +204,13 @@ class _Window:
         starts["value"] = way * (np.arange(3) < self._axes)
         terms = horizon.terms[horizon.terms.kind != MOTION]
         angular = terms.radius**2 / np.where(terms.concentration > 0, terms.concentration, np.inf)
-        variance = np.median(1 / terms.weight.max(axis=1) + angular)
-        starts["sigma"][:, 0] = np.sqrt(_VAGUE**2 * variance + slack)
+        variances = 1 / terms.weight.max(axis=1) + angular
+        # A start spans the outlier gate, so that the rows which found it count only once; but one
+        # that is vaguer than the filter can linearise would never sharpen.
+        widest = max((LINEAR / 4 * np.median(terms.radius)) ** 2, REJECTED**2 * variances.min())
+        starts["sigma"][:, 0] = np.sqrt(
+            np.minimum(REJECTED**2 * np.median(variances) + slack, widest)
+        )
         starts["sigma"][:, 1] = self.reckoning.pace
         return starts
 

@@ -20,7 +20,7 @@ class Quantity(NamedTuple):
             "link".
         process: what its level means. For a "constant", the σ of its prior; for a "walk" or a
             "fading" error, the σ that it gains in a second; for "white" noise, its σ; for a
-            "time", the time over which an error fades.
+            "time", the time over which the error in the row above fades. "motion" has no level.
         axes: its entries in the state. 3 stands for the mission's dimension.
         level: its usual size, where learning starts.
         floor: the smallest level that may be learnt.
@@ -83,6 +83,11 @@ ANCHOR_POSITION = _declare("anchor_position", "anchor", "constant", 2, 0.05)
 
 AXES = np.array([quantity.axes for quantity in TABLE])
 USUAL = np.array([quantity.level for quantity in TABLE])
-IS_CONSTANT = np.array([quantity.process == "constant" for quantity in TABLE])
-IS_FADING = np.array([quantity.process == "fading" for quantity in TABLE])
+PROCESS = np.array([quantity.process for quantity in TABLE])
+IS_CONSTANT, IS_FADING = PROCESS == "constant", PROCESS == "fading"
 NO_LEVEL = -1
+
+
+def among(*quantities: int) -> np.ndarray:
+    """A mask over the table."""
+    return np.bincount(quantities, minlength=len(TABLE)) > 0

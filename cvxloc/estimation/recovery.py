@@ -105,7 +105,10 @@ class Recovery:
         best = proposal.answers[0]
         tied = (proposal.answers[-1]["value"] != best["value"]).any(axis=1)
         for start, has_rival in zip(best, tied, strict=True):
-            self._doubts.setdefault(int(start.agent), _Doubt(float(start.time))).tied = has_rival
+            doubt = self._doubts.setdefault(int(start.agent), _Doubt(float(start.time)))
+            if has_rival and not doubt.tied:  # this window is the one to grow
+                doubt.since, doubt.due = float(start.time), time + _PATIENCE * (time - start.time)
+            doubt.tied = has_rival
 
         # Scores compare only if all hypotheses use the same rows, so each takes in the newcomers.
         if (new := ~owners["located"][best["agent"]]).any():

@@ -3,9 +3,7 @@
 import math
 
 from cvxloc.estimation.compiled import Record, compiled
-from cvxloc.mission.series import GAP
-
-_KEPT = 0.9  # of the usual interval at each row, so that it spans the pause between two bursts
+from cvxloc.mission.series import GAP, HISTORY
 
 
 @compiled
@@ -15,6 +13,7 @@ def is_overdue(schedule: Record, time: float, step: float) -> bool:
 
 @compiled
 def note_time(schedule: Record, time: float) -> None:
+    """The usual interval falls only slowly, so that it spans the pause between two bursts."""
     if -math.inf < schedule.last < time:
-        schedule.usual = max(time - schedule.last, _KEPT * schedule.usual)
+        schedule.usual = max(time - schedule.last, schedule.usual * (1 - 0.5 / HISTORY))
     schedule.last = time

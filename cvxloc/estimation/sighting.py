@@ -17,13 +17,16 @@ from cvxloc.estimation.motion import position_of
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple, dot, frame, load, norm, plus, times, turned, turning
 
+LINEAR = 0.2
+"""Radians of doubt in a line of sight, beyond which its linearisation fails."""
+
 
 @compiled
 def _lines_of_sight(state: State, tape: Tape, row: Record) -> tuple[Triple, Triple]:
     """From the agent to the target: as estimated, and where the model is to be linearised."""
     # Ranges alone fit a survey that is bent with the track as well as they fit the true one.
     if state.owners[row.target].fixed and not math.isnan(row.value[1]):
-        entry_of(state, tape, q.ANCHOR_POSITION, int(row.target), row.time)
+        entry_of(state, tape, q.ANCHOR_POSITION, int(row.target))
     sight = plus(position_of(state, int(row.target)), -1.0, position_of(state, int(row.agent)))
     return sight, sight if math.isnan(row.about[0]) else load(row.about)
 
@@ -64,13 +67,13 @@ def range_innovation(state: State, tape: Tape, row: Record) -> float:
     agent, time, bow = int(row.agent), row.time, state.owners[row.agent].bow
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
-        entry_of(state, tape, q.RANGE_OFFSET, agent, time),
-        entry_of(state, tape, q.ANCHOR_OFFSET, int(row.target), time),
+        entry_of(state, tape, q.RANGE_OFFSET, agent),
+        entry_of(state, tape, q.ANCHOR_OFFSET, int(row.target)),
         fading_entry(state, tape, q.RANGE_FADING, int(row.link), time),
     )
-    scale, off_bow, square = entry_of(state, tape, q.RANGE_SCALE, agent, time), -1, 0.0
+    scale, off_bow, square = entry_of(state, tape, q.RANGE_SCALE, agent), -1, 0.0
     if not (row.flag or math.isnan(bow + row.value[1])):
-        off_bow = entry_of(state, tape, q.RANGE_OFF_BOW, agent, time)
+        off_bow = entry_of(state, tape, q.RANGE_OFF_BOW, agent)
         square = 2 - 2 * math.cos(row.value[1] - bow)  # α², made smooth astern
     along = frame(about)[0]
     distance, factor = dot(along, sight), 1 + value(state, scale) + value(state, off_bow) * square
@@ -91,7 +94,7 @@ def bearing_innovation(state: State, tape: Tape, row: Record, part: int) -> floa
     observer, sign = (int(row.target), -1.0) if row.flag else (int(row.agent), 1.0)
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
-        entry_of(state, tape, q.BEARING_OFFSET, observer, row.time),
+        entry_of(state, tape, q.BEARING_OFFSET, observer),
         state.index[q.HEADING_WALK, observer],
         fading_entry(state, tape, q.BEARING_FADING, int(row.link), row.time),
     )

@@ -4,14 +4,14 @@ import numpy as np
 
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import with_priors
+from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Levels
-from cvxloc.estimation.passes import run, there_and_back
+from cvxloc.estimation.passes import PASSES, run, there_and_back
 from cvxloc.estimation.rows import blank_rows, joined
 from cvxloc.estimation.state import ESTIMATE, FIT, State
 from cvxloc.mission.tracks import UNANCHORED
 from cvxloc.problem.arrays import Indices, Scalars
 
-_LEARNING_PASSES, _SMOOTHING_PASSES = 3, 6
 _SETTLED = 0.05  # the mean move between two passes, in σ
 
 
@@ -26,7 +26,7 @@ def _start_early(start: State, rows: np.ndarray) -> np.ndarray:
             way = np.nan_to_num(fits["ends"][number, 0])
             rows["time"][number] = rows["time"][np.argmax(rows["agent"] == rows["agent"][number])]
             rows["value"][number] -= way
-            rows["sigma"][number] += np.linalg.norm(way)
+            rows["sigma"][number, 0] += np.linalg.norm(way)
     return joined(rows)
 
 
@@ -49,15 +49,17 @@ def smooth(
     """
     owners = levels.owners.copy()
     owners["seat"] = len(agents)
-    owners["seat"][agents] = np.arange(len(agents))
+    seats = np.flatnonzero(agents < len(owners))  # an agent with no usable row has no record
+    owners["seat"][agents[seats]] = seats
     rows = _start_early(blank.under(levels.table, owners), rows)
-    levels.learn(blank, rows, _LEARNING_PASSES, np.zeros(len(owners), dtype=bool))
+    learn(levels, blank, rows, np.zeros(len(owners), dtype=bool))
 
     reports = blank_rows(len(times), kinds.REPORT, times)
     reports["line"] = np.arange(len(times))
     rows, before = joined(rows, reports), np.inf
-    for _ in range(_SMOOTHING_PASSES):
+    for _ in range(PASSES):
         estimates = np.zeros((len(times), len(agents) + 1), ESTIMATE)
+        estimates["status"] = UNANCHORED
         state, fits, _ = there_and_back(with_priors(blank, levels.table, owners), rows, estimates)
         estimates = estimates[:, :-1]
         located = estimates["status"] != UNANCHORED

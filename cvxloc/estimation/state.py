@@ -11,7 +11,7 @@ ROOM = 48
 """More entries than one row can add to the state, or one formula can name."""
 
 ENTRY = record_type(quantity="i4", owner="i4", time="f8", level="f8")
-"""What an entry of the state is, or −1 if it is free; when it was last used; its prior's σ."""
+"""What an entry of the state is; when it was last used; its prior's σ."""
 
 SCHEDULE = record_type(last="f8", usual="f8")
 """When something last happened, and the interval at which it does."""
@@ -30,7 +30,7 @@ to surprise. `doubt` is the log odds that it is lost, which have been rising sin
 """
 
 HEADER = record_type(
-    dimension="i8", size="i8", terms="i8", evidence="f8", score="f8",
+    dimension="i8", length="i8", terms="i8", evidence="f8", score="f8",
     outliers="f8", manoeuvres="f8", step="f8", window="f8",
 )  # fmt: skip
 """`evidence` is the log marginal likelihood of the rows so far, and `score` the part of it by which
@@ -45,7 +45,7 @@ sensor's σ and the squared innovation over its variance."""
 ESTIMATE = record_type(position=("f8", 3), covariance=("f8", (3, 3)), status="i8")
 
 OPERATION = record_type(
-    kind="i4", size="i4", start="i8", terms="i4", entry="i4", row="i4", owner="i4",
+    kind="i4", length="i4", start="i8", terms="i4", entry="i4", row="i4", owner="i4",
     first="i4", second="i4", first_part="f8", second_part="f8", innovation="f8", variance="f8",
     noise="f8",
 )  # fmt: skip
@@ -54,7 +54,7 @@ on, and their parts are half the derivatives of its variance by their logarithms
 
 
 class State(NamedTuple):
-    """A Gaussian over the first `header.size` entries, and what is needed to go on from it.
+    """A Gaussian over the first `header.length` entries, and what is needed to go on from it.
 
     Attributes:
         index: (quantities, owners) each quantity's first entry, or −1.
@@ -87,7 +87,7 @@ class State(NamedTuple):
 
     @property
     def size(self) -> int:
-        return int(self.header["size"][0])
+        return int(self.header["length"][0])
 
     @property
     def dimension(self) -> int:

@@ -12,14 +12,12 @@ from cvxloc.estimation.doubt import ALARM, add_doubt
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
 from cvxloc.estimation.kalman import Parts, begin, put_vector, spread, unlearnt
-from cvxloc.estimation.motion import UNKNOWN_SPEED, accelerate
+from cvxloc.estimation.motion import accelerate
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times
+from cvxloc.mission.series import UNKNOWN_SPEED
 from cvxloc.solvers.likelihood import REJECTED
-
-MANOEUVRES = 0.02
-"""The prior probability that the velocity changes by far more than usual between two rows."""
 
 _ERRORS = q.ODOMETER, q.SPEED_SCALE, q.HEADING_OFFSET, q.CURRENT, q.HEADING_WALK, q.HEADING_DRIFT
 
@@ -131,7 +129,7 @@ def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
     if not math.isnan(row.value[1]):
         owner.bow = row.value[1]
         for quantity in _ERRORS:
-            entry_of(state, tape, quantity, agent, row.time)
+            entry_of(state, tape, quantity, agent)
     odometer = state.index[q.ODOMETER, agent]
     after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)
     if odometer < 0 or after_gap or not 0 < seconds < math.inf:

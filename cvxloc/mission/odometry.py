@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.mission.grid import SECOND, Grid
-from cvxloc.mission.series import ASSUMED_SPEED, Reading, Series
+from cvxloc.mission.series import ASSUMED_SPEED, UNKNOWN_SPEED, Reading, Series
 from cvxloc.mission.tables import Tables, column
 from cvxloc.problem.arrays import Indices, Mask, Scalars, Vectors, from_compass, lengths
 
@@ -15,7 +15,6 @@ DEPTH_SIGMA = 0.1
 
 _CLIMB_SECONDS = 1.0  # over less, the difference of two depths is mostly noise
 _SLOPE_METRES = 10 * DEPTH_SIGMA
-_NEW_CLIMB = 2.0  # m/s by which a climb may suddenly change
 _TURN = 0.3  # a velocity varies within its row by 1/√12 of its change from row to row
 _UNSEEN_TURN = 0.1  # and by this share of the speed, once carried beyond its row
 
@@ -58,7 +57,7 @@ def _without_spikes(depths: pd.DataFrame) -> pd.DataFrame:
     earlier = depths.groupby("agent")
     past = np.array([earlier["depth"].shift(rows) for rows in (1, 2, 3)])
     seconds = (depths["time"] - earlier["time"].shift(2)).to_numpy()
-    allowed = 10 * depth_sigmas(depths) + 2 * np.abs(past[0] - past[2]) + _NEW_CLIMB * seconds
+    allowed = 10 * depth_sigmas(depths) + 2 * np.abs(past[0] - past[2]) + UNKNOWN_SPEED * seconds
     return depths[~(np.abs(column(depths, "depth") - np.median(past, axis=0)) > allowed)]
 
 

@@ -11,6 +11,9 @@ from cvxloc.problem.arrays import Indices, Mask, Scalars, lengths
 ASSUMED_SPEED = 1.0
 """Metres per second by which an unmeasured motion is taken to blur a position."""
 
+UNKNOWN_SPEED = 2.0
+"""Metres per second: the size of a velocity that nothing has shown yet, or of its sudden change."""
+
 HISTORY = 5
 """A sensor's usual interval is the median of its latest five."""
 

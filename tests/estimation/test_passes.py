@@ -70,7 +70,7 @@ def test_a_log_taped_in_stretches_gives_the_same(p, monkeypatch):
     rows = joined(problem.rows, kernel.reports(TIMES))
     gradient = assert_smooths(problem, rows.copy()).gradient
     # These rows only cut the motion into shorter steps, which fill the tape.
-    count = 20 * passes._TAPE_ROWS
+    count = 20 * passes.PAST_ROWS
     filler = blank_rows(count, kinds.DROPOUT, np.linspace(0.01, TIMES[-1], count))
     monkeypatch.setattr(passes, "backward", Mock(wraps=passes.backward))
     adjoint = assert_smooths(problem, joined(rows, filler))
