@@ -9,12 +9,11 @@ from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import TABLE_OF_KIND, Tracks
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import MOTION
-from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.solvers.likelihood import OUTLIERS, REJECTED
 from cvxloc.solvers.registry import DISTRIBUTED
 
 _LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
 _POOR_SHARE, _POOR_COUNT = 0.3, 10
-_USUAL_SHARE = 0.01  # of wild rows in a sound log
 _ABSURD_DEG = 25.0
 
 
@@ -50,7 +49,7 @@ def loose_relaxation(tracks: Tracks) -> Notice | None:
 def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
     """Few outliers, and no sensor twice as noisy as stated or as the paper's."""
     rows = tracks.residuals
-    if _is_wild(rows).mean() > _USUAL_SHARE:
+    if _is_wild(rows).mean() > OUTLIERS / 2:
         return False
     expected = {
         name: tracks.noise[name] if name in stated.stated() else level

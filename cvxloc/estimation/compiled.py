@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from cvxloc import __version__
 
@@ -25,9 +26,8 @@ def record_type(**fields: Any) -> np.dtype:
 
 
 def compiled(function: Function) -> Function:
-    """For a function that only other compiled functions call."""
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**_OPTIONS, **bare)(function))
+    """For a function that compiled functions call. To Python it stays as it is."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def cached(function: Function) -> Function:

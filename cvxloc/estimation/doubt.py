@@ -3,10 +3,10 @@
 import math
 
 from cvxloc.estimation.compiled import Record, compiled
-from cvxloc.estimation.evidence import OUTLIERS, mixture
+from cvxloc.estimation.evidence import mixture
 from cvxloc.estimation.rows import SIGHTING_ROW
 from cvxloc.estimation.state import State
-from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.solvers.likelihood import OUTLIERS, REJECTED
 from cvxloc.solvers.search import TIE
 
 ALARM = TIE

@@ -7,7 +7,6 @@ import numpy as np
 
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.doubt import ALARM
-from cvxloc.estimation.evidence import OUTLIERS
 from cvxloc.estimation.hypothesis import Buffer, Hypothesis
 from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Beliefs, Levels
@@ -18,6 +17,7 @@ from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
 from cvxloc.estimation.state import ESTIMATE, State
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED
 from cvxloc.problem.arrays import Indices
+from cvxloc.solvers.likelihood import OUTLIERS
 from cvxloc.solvers.solution import Solution, Solver
 
 _CHEAP = 100  # entries of the state, beyond which reviews become rarer
@@ -145,10 +145,7 @@ class Estimator:
     def _review(self) -> None:
         """Learn from the past, and filter it again."""
         past, leader = self._past.items, self.leader
-        owners = leader.state.owners
-        missed = (owners["rejected"] > self._time - self._window).any()
-        restless = missed & (owners["odometry"]["usual"] == 0)
-        learn(self.levels, leader.origin, joined(past, leader.events), restless)
+        learn(self.levels, leader.origin, joined(past, leader.events), leader.state)
         for hypothesis in self._hypotheses:
             hypothesis.replay(past, self.levels)
         most = PAST_ROWS / 2 * max(leader.state.size / _CHEAP, 1.0) ** 2

@@ -14,9 +14,6 @@ from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.kalman import Parts, spread, update
 from cvxloc.estimation.state import State, Tape
 
-OUTLIERS = 0.02
-"""ε. It is also the prior probability of a manoeuvre between two velocity rows."""
-
 _TAIL_WIDTH = 5.0
 
 

@@ -32,12 +32,12 @@ OPERATIONS_PER_BODY = 64
 @compiled
 def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
     header, agent, target = state.header[0], state.owners[row.agent], state.owners[row.target]
-    predict(state, tape, int(row.target), row.time)
+    predict(state, tape, row.target, row.time)
     if not target.anchor:
         note_time(target.heard, row.time)
     elif not target.fixed and is_overdue(target.heard, row.time, max(header.step, 1.0)):
         return
-    here, there = position_of(state, int(row.agent)), position_of(state, int(row.target))
+    here, there = position_of(state, row.agent), position_of(state, row.target)
     agent.sighted = target.sighted = row.time
     store(fit.ends[0], here)
     store(fit.ends[1], there)
@@ -78,7 +78,7 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         if part < 2:
             fading = q.BEARING_FADING if part else q.RANGE_FADING
             fit.residual[part] += value(state, state.index[fading, row.link])
-            fit.sigma[part] = math.sqrt(noise[2] + fading_variance(state, fading, int(row.link)))
+            fit.sigma[part] = math.sqrt(noise[2] + fading_variance(state, fading, row.link))
     state.owners[row.link].scored = row.time
 
 
@@ -110,7 +110,7 @@ def forward(
             report(state, tape, row, estimates)
             continue
 
-        agent, owner = int(row.agent), state.owners[row.agent]
+        agent, owner = row.agent, state.owners[row.agent]
         predict(state, tape, agent, row.time)
         if row.kind >= kinds.ANCHOR_ROW:
             note_time(owner.heard, row.time)

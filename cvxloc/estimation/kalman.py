@@ -5,18 +5,13 @@ notes what the backward pass needs.
 """
 
 import math
-from typing import Final
 
 from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.quantities import NO_LEVEL
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple
 
-SHEAR: Final = 0
-SHRINK: Final = 1
-DISTURB: Final = 2
-UPDATE: Final = 3
-READ: Final = 4
+SHEAR, SHRINK, DISTURB, UPDATE, READ = range(5)
 
 Parts = tuple[int, int, float, int, float]
 """A variance in two parts: their owner, and each one's quantity and size."""

@@ -24,6 +24,7 @@ _MISFIT = 0.002  # log evidence per row that a wrong error can gain, as no model
 
 _VARIANCE = np.array([_SCATTER.get(process, 1e-3) for process in q.PROCESS])[:, None] ** 2
 _FLOORS = np.log([quantity.floor or 1e-12 for quantity in q.TABLE])[:, None]
+_AGILE = np.log(0.25)  # the floor of the level acceleration, for an agent without velocities
 
 
 class _Trial(NamedTuple):
@@ -45,8 +46,13 @@ def _curvature(adjoint: Adjoint) -> np.ndarray:
 
 
 class _Review:
-    def __init__(self, levels: Levels, start: State, rows: np.ndarray) -> None:
+    def __init__(self, levels: Levels, start: State, rows: np.ndarray, blind: Mask) -> None:
         self._levels, self._start, self._rows = levels, start, rows
+        # Where no velocity rows would show a manoeuvre, a calm past must not rule one out.
+        self._guessed = q.among(q.ALONG, q.ACROSS, q.VERTICAL)[:, None] & levels.free & blind
+        self._floors = np.where(self._guessed & ~q.among(q.VERTICAL)[:, None], _AGILE, _FLOORS)
+        logs = levels.point.logs
+        levels.point.logs[self._guessed] = np.maximum(logs, self._floors)[self._guessed]
         self.best = self._evaluate(levels.point)
 
     def _log_prior(self, point: Point) -> float:
@@ -71,7 +77,7 @@ class _Review:
         weight = free / (1 + curvature * _VARIANCE)
         shared = (weight * pull).sum(axis=1) / ((weight * curvature).sum(axis=1) + _PRIOR_SIGMA**-2)
         logs = (shared[:, None] + pull * _VARIANCE) * weight + centres
-        mode = Point(np.where(free, np.maximum(logs, _FLOORS), here.logs), shared[:, None])
+        mode = Point(np.where(free, np.maximum(logs, self._floors), here.logs), shared[:, None])
         longest = np.abs(mode.logs - here.logs).max(axis=1, keepdims=True)
         return here.towards(mode, _PRIOR_SIGMA / np.maximum(longest, _PRIOR_SIGMA))
 
@@ -90,10 +96,9 @@ class _Review:
             if not self._moves_to(point):
                 stride, way = np.minimum(stride, 1) / 2, 0 * way
 
-    def loosen(self, restless: Mask) -> None:
+    def loosen(self) -> None:
         """A motion prior that is far too stiff makes outliers of the rows that could correct it."""
-        free = self._levels.free
-        step = _PRIOR_SIGMA * (q.among(q.ALONG, q.ACROSS, q.VERTICAL)[:, None] & free & restless)
+        free, step = self._levels.free, _PRIOR_SIGMA * self._guessed
         shared = step.sum(axis=1, keepdims=True) / np.maximum(free.sum(axis=1, keepdims=True), 1)
         for _ in range(PASSES * step.any()):
             here = self._levels.point
@@ -126,10 +131,12 @@ class _Review:
         levels.point.logs[quantity, owner] = np.log(searched)
 
 
-def learn(levels: Levels, start: State, rows: np.ndarray, restless: Mask) -> None:
-    """Review the levels on the rows that follow a state. `restless` owners may be too stiff."""
-    review = _Review(levels, start, rows)
-    review.loosen(restless)
+def learn(levels: Levels, start: State, rows: np.ndarray, last: State) -> None:
+    """Review the levels on the rows that led the filter from one state to another."""
+    owners = last.owners
+    review = _Review(levels, start, rows, (owners["odometry"]["usual"] == 0) & ~owners["anchor"])
+    if owners["rejected"].max() > rows[-1].time - last.header["window"][0]:
+        review.loosen()
     review.climb(PASSES)
     review.choose_constants()
     # Velocities that are very smooth have been filtered, and hide their errors in the slip.

@@ -30,7 +30,7 @@ def _begin_with_position(state: State, body: int, direction: Triple) -> None:
 @compiled
 def _measure(state: State, tape: Tape, row: Record, fit: Record, sigma: float) -> None:
     """The first axis points at the place, so that one weight can serve all axes."""
-    body, place = int(row.agent), load(row.value)
+    body, place = row.agent, load(row.value)
     here, weight = position_of(state, body), 1.0 if row.kind == kinds.ANCHOR_ROW else math.nan
     if row.kind == kinds.DEPTH_ROW:
         place, axes, parts = (here[0], here[1], place[2]), (UP, UP, UP), 1
@@ -72,7 +72,7 @@ def use_anchor(state: State, tape: Tape, row: Record, fit: Record) -> None:
 @compiled
 def use_start(state: State, tape: Tape, row: Record, fit: Record) -> None:
     """Put an agent where the relaxation found it. The further from its track, the dearer."""
-    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
     first = state.index[q.POSITION, agent]
     if owner.located:
         way = plus(load(row.value), -1.0, position_of(state, agent))

@@ -25,7 +25,7 @@ SIGHTING_ROW: Final = 7
 REPORT: Final = 8  # give out the estimates, as instant number `line`
 
 ROW = record_type(
-    time="f8", kind="i4", agent="i4", target="i4", link="i4", line="i8", flag="?",
+    time="f8", kind="i8", agent="i8", target="i8", link="i8", line="i8", flag="?",
     value=("f8", 3), sigma=("f8", 2), about=("f8", 3), check=("f8", (3, 2)),
 )  # fmt: skip
 """`time` is in seconds since the first instant, and `sigma` is what the row itself states.

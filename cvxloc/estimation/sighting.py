@@ -26,8 +26,8 @@ def _lines_of_sight(state: State, tape: Tape, row: Record) -> tuple[Triple, Trip
     """From the agent to the target: as estimated, and where the model is to be linearised."""
     # Ranges alone fit a survey that is bent with the track as well as they fit the true one.
     if state.owners[row.target].fixed and not math.isnan(row.value[1]):
-        entry_of(state, tape, q.ANCHOR_POSITION, int(row.target))
-    sight = plus(position_of(state, int(row.target)), -1.0, position_of(state, int(row.agent)))
+        entry_of(state, tape, q.ANCHOR_POSITION, row.target)
+    sight = plus(position_of(state, row.target), -1.0, position_of(state, row.agent))
     return sight, sight if math.isnan(row.about[0]) else load(row.about)
 
 
@@ -59,17 +59,17 @@ def white_noise(state: State, row: Record, part: int) -> Parts:
     stated, quantity = row.sigma[min(part, 1)], q.BEARING_NOISE if part else q.RANGE_NOISE
     if not math.isnan(stated):
         return unlearnt(stated**2)
-    return int(row.link), quantity, state.levels[quantity, row.link] ** 2, q.NO_LEVEL, 0.0
+    return row.link, quantity, state.levels[quantity, row.link] ** 2, q.NO_LEVEL, 0.0
 
 
 @compiled
 def range_innovation(state: State, tape: Tape, row: Record) -> float:
-    agent, time, bow = int(row.agent), row.time, state.owners[row.agent].bow
+    agent, time, bow = row.agent, row.time, state.owners[row.agent].bow
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
         entry_of(state, tape, q.RANGE_OFFSET, agent),
-        entry_of(state, tape, q.ANCHOR_OFFSET, int(row.target)),
-        fading_entry(state, tape, q.RANGE_FADING, int(row.link), time),
+        entry_of(state, tape, q.ANCHOR_OFFSET, row.target),
+        fading_entry(state, tape, q.RANGE_FADING, row.link, time),
     )
     scale, off_bow, square = entry_of(state, tape, q.RANGE_SCALE, agent), -1, 0.0
     if not (row.flag or math.isnan(bow + row.value[1])):
@@ -91,12 +91,12 @@ def range_innovation(state: State, tape: Tape, row: Record) -> float:
 @compiled
 def bearing_innovation(state: State, tape: Tape, row: Record, part: int) -> float:
     """The angle from d to the measured direction: part 1 is to the right, and part 2 upwards."""
-    observer, sign = (int(row.target), -1.0) if row.flag else (int(row.agent), 1.0)
+    observer, sign = (row.target, -1.0) if row.flag else (row.agent, 1.0)
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
         entry_of(state, tape, q.BEARING_OFFSET, observer),
         state.index[q.HEADING_WALK, observer],
-        fading_entry(state, tape, q.BEARING_FADING, int(row.link), row.time),
+        fading_entry(state, tape, q.BEARING_FADING, row.link, row.time),
     )
     bearing, elevation = row.value[1], 0.0 if math.isnan(row.value[2]) else row.value[2]
     for entry in errors:

@@ -41,9 +41,9 @@ def _relinearise(
 
 
 def smooth(
-    blank: State, rows: np.ndarray, levels: Levels, times: Scalars, agents: Indices
+    blank: State, last: State, rows: np.ndarray, levels: Levels, times: Scalars, agents: Indices
 ) -> tuple[np.ndarray, np.ndarray, State]:
-    """Smooth rows that include the events which the filter came to assume.
+    """Smooth rows that include the events which the filter assumed on its way to `last`.
 
     Returns the estimates (times, agents), the fits of the log's own rows, and the last state.
     """
@@ -52,7 +52,7 @@ def smooth(
     seats = np.flatnonzero(agents < len(owners))  # an agent with no usable row has no record
     owners["seat"][agents[seats]] = seats
     rows = _start_early(blank.under(levels.table, owners), rows)
-    learn(levels, blank, rows, np.zeros(len(owners), dtype=bool))
+    learn(levels, blank, rows, last)
 
     reports = blank_rows(len(times), kinds.REPORT, times)
     reports["line"] = np.arange(len(times))

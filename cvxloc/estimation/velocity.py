@@ -61,7 +61,7 @@ def _allow_manoeuvres(
 ) -> float:
     """Widen the change of velocity along, across and above the track, each as far as the row shows
     a manoeuvre there. Returns the probability of the likeliest."""
-    header, agent, likeliest = state.header[0], int(row.agent), 0.0
+    header, agent, likeliest = state.header[0], row.agent, 0.0
     measured, parts = _measured(row, predicted, header.dimension)
     axes = frame(predicted if parts != 2 else (predicted[0], predicted[1], 0.0))
     for part in range(parts):
@@ -92,7 +92,7 @@ def _keep_speed(state: State, agent: int, predicted: Triple, best: Triple) -> No
 def _measure(
     state: State, tape: Tape, row: Record, fit: Record, entry: int, seconds: float
 ) -> None:
-    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
     predicted = times(1 / seconds, vector(state, entry, header.dimension))
     measured, parts = _measured(row, predicted, header.dimension)
     change, first = plus(measured, -1.0, predicted), owner.odometry.last == -math.inf
@@ -124,7 +124,7 @@ def _measure(
 
 @compiled
 def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
-    header, agent, owner = state.header[0], int(row.agent), state.owners[row.agent]
+    header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
     seconds = row.time - owner.odometry.last
     if not math.isnan(row.value[1]):
         owner.bow = row.value[1]

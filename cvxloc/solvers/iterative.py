@@ -13,7 +13,7 @@ from cvxloc.solvers.banded import BandedEquations, BandedFactor
 
 _CHUNK = 10  # instants of one agent that move as one in the coarse problem
 _PATIENCE = 150  # iterations after which a direct solve is the better bet
-_LARGEST_BAND = 2**26  # entries; half a gigabyte
+LARGEST_BAND = 2**26  # entries; half a gigabyte
 
 Solve = Callable[[Vectors], Vectors]
 
@@ -102,7 +102,7 @@ class IterativeEquations:
         return apply
 
     def direct(self, blocks: Matrices, matrix: sparse.csr_array) -> Solve:
-        if self._nodes * (self._band + 1) * blocks.shape[1] ** 2 > _LARGEST_BAND:
+        if self._nodes * (self._band + 1) * blocks.shape[1] ** 2 > LARGEST_BAND:
             return _factorise(matrix)
         banded = BandedEquations(self._terms, self._nodes, self._band)
         try:

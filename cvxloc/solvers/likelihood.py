@@ -11,6 +11,9 @@ from cvxloc.problem.terms import MEMORY, MOTION, Terms
 CAUCHY_SCALE = 3.0
 """c, the residual in σ at which the robust weight is one half."""
 
+OUTLIERS = 0.02
+"""The prior probability that a row is wild, or that a velocity row shows a manoeuvre."""
+
 REJECTED = 4.0
 """A residual beyond this many σ is an outlier."""
 

@@ -8,19 +8,19 @@ from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import MEMORY, Terms
 from cvxloc.solvers.banded import BandedEquations, BandedFactor
 from cvxloc.solvers.descent import Descent, descend
+from cvxloc.solvers.iterative import LARGEST_BAND
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.linear import NormalEquations, normal_equations
 
 EXACT_UNKNOWNS = 256
 """Unknowns of one instant up to which covariances are exact, and memory is joint."""
 
-_LARGEST_BAND = 2**25  # entries, of which an exact covariance needs two arrays
-
 
 def allows_exact(horizon: Horizon) -> bool:
     across = (len(horizon.agents) + 1) * horizon.dimension
+    # An exact covariance needs two arrays of this size.
     entries = across * horizon.node_count * horizon.dimension
-    return len(horizon.agents) * horizon.dimension <= EXACT_UNKNOWNS and entries <= _LARGEST_BAND
+    return len(horizon.agents) * horizon.dimension <= EXACT_UNKNOWNS and 2 * entries <= LARGEST_BAND
 
 
 class JointEquations(BandedEquations):

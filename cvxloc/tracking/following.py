@@ -159,7 +159,7 @@ def follow(
     if settings.window == "all":
         began, undecided = time.perf_counter(), estimates["status"][-1] == AMBIGUOUS
         estimates, fits, state = smooth(
-            estimator.blank, joined(rows, events), estimator.levels, clock, agents
+            estimator.blank, state, joined(rows, events), estimator.levels, clock, agents
         )
         estimates["status"][undecided & (estimates["status"] != UNANCHORED)] = AMBIGUOUS
         effort = effort.sum(axis=0, keepdims=True) + [time.perf_counter() - began, 0, 0]

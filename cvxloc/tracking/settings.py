@@ -58,10 +58,10 @@ class Settings:
     loss: float = 0.0
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     model: "Callable[[ConicModel], object] | None" = None
-    _filtered: bool = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        remembers = self.memory
+        # With the whole log as its window nothing is remembered, but the filter still smooths it.
+        object.__setattr__(self, "_remembers", self.memory)
         solver = self.solver or ("newton" if self.model is None else "conic")
         distributed = solver in DISTRIBUTED
         resolved = {
@@ -74,8 +74,6 @@ class Settings:
         }
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
-        filtered = remembers and self.refine and not (self.tune and self.tuner == "paper")
-        object.__setattr__(self, "_filtered", filtered)
 
         require_window(self.window)
         if self.tuner not in TUNERS:
@@ -95,7 +93,9 @@ class Settings:
 
     def filters(self, agents: int) -> bool:
         """Whether the filter follows so many agents. If not, each window is solved by itself."""
-        return self._filtered and agents <= FILTERED_AGENTS
+        papers_tuner = self.tune and self.tuner == "paper"
+        stages = vars(self)["_remembers"] and self.refine and not papers_tuner
+        return bool(stages and agents <= FILTERED_AGENTS)
 
     def beliefs(self, stated: Noise) -> "Beliefs":
         from cvxloc.estimation.levels import Beliefs

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from cvxloc.estimation import passes
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
-from cvxloc.estimation.evidence import OUTLIERS, mixture
+from cvxloc.estimation.evidence import mixture
+from cvxloc.solvers.likelihood import OUTLIERS
 from cvxloc.estimation.report import _UNSEEN_OFFSET
 from cvxloc.estimation.rows import blank_rows, joined
 from tests.estimation import kernel

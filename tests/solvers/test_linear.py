@@ -11,7 +11,7 @@ from tests.solvers.problems import random_horizon
 @pytest.mark.parametrize("p", [2, 3])
 @pytest.mark.parametrize(
     ("agents", "limits"),
-    [(3, {}), (70, {}), (70, {"_PATIENCE": 1}), (70, {"_PATIENCE": 1, "_LARGEST_BAND": 0})],
+    [(3, {}), (70, {}), (70, {"_PATIENCE": 1}), (70, {"_PATIENCE": 1, "LARGEST_BAND": 0})],
     ids=["banded", "iterative", "stalled", "stalled and huge"],
 )
 def test_every_route_solves_the_dense_system(p, agents, limits, monkeypatch):
