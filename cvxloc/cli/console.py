@@ -17,7 +17,16 @@ def progress_bar(label: str) -> "Progress":
     """A bar on standard error, if that is a terminal."""
     from tqdm import tqdm
 
-    return partial(tqdm, desc=label, unit=" windows", leave=False, disable=None)
+    return partial(tqdm, desc=label, unit=" steps", leave=False, disable=None)
+
+
+def announce_compilation() -> None:
+    """Say why the first run of the filter is slow."""
+    from cvxloc.estimation.compiled import is_ready
+    from cvxloc.estimation.filter import forward
+
+    if not is_ready(forward):
+        click.echo("Compiling the filter. This takes about 20 s, on the first run only.", err=True)
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -113,9 +113,13 @@ def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mis
     from cvxloc.io.logs.folder import read_log
     from cvxloc.io.output.results import check_destination
     from cvxloc.tracking.localize import localize
+    from cvxloc.tracking.settings import Settings
 
     check_destination(out, log)
     mission = read_log(log)
+    stages = {name: value for name, value in flags.items() if name not in ("step", "noise")}
+    if Settings(**stages).filters(len(mission.agents)):
+        console.announce_compilation()
     with console.one_thread():
         return localize(mission, progress=console.progress_bar("solving"), **flags), mission
 
@@ -149,8 +153,9 @@ def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str
 
     settings = summary["settings"]
     stages = ", ".join(text for name, text in _STAGES.items() if settings[name]) or "none (plain)"
+    role = "; a filter follows from there" if settings["estimator"] == "filter" else ""
     rows = [
-        ("solver", "{solver}, window {window}, step {step:g} s".format(**settings)),
+        ("solver", "{solver}, window {window}, step {step:g} s".format(**settings) + role),
         ("stages", stages),
     ]
     if summary["rounds"] is not None:
@@ -158,6 +163,9 @@ def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str
         rows.append(("rounds", f"{summary['rounds']:,}, with {summary['messages']:,} messages"))
     counts = ", ".join(f"{n:,} {status}" for status, n in summary["status"].items() if n)
     rows += [("estimates", counts), *levels]
+    if len(tracks.calibration):
+        found = tracks.calibration["kind"].str.replace(r"_(east|north)$", "", regex=True).unique()
+        rows.append(("calibrated", ", ".join(found).replace("_", " ") + "; see calibration.csv"))
     if settings["robust"]:
         rows.append(("outliers", f"{summary['outliers']:,}"))
     if summary["mean_error_m"] is not None:

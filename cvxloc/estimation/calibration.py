@@ -10,12 +10,11 @@ from cvxloc.estimation.rows import Roster
 from cvxloc.estimation.state import State
 from cvxloc.mission.tables import natural_order
 from cvxloc.mission.tracks import CALIBRATION_COLUMNS
+from cvxloc.solvers.likelihood import REJECTED
 
 _DEGREES = 180 / np.pi
 
 _LISTED = {
-    q.RANGE_OFFSET: (("range_offset",), "m", 1.0),
-    q.ANCHOR_OFFSET: (("range_offset",), "m", 1.0),
     q.RANGE_SCALE: (("range_scale",), "", 1.0),
     q.RANGE_OFF_BOW: (("range_off_bow",), "1/rad²", 1.0),
     q.BEARING_OFFSET: (("bearing_offset",), "deg", _DEGREES),
@@ -27,27 +26,44 @@ _LISTED = {
 }
 
 
-def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFrame:
-    names, index = list(roster.numbers), state.index
-    found = (levels.presence > 1 - PRESENT) & (index >= 0)
-    # Only the sum of an agent's and an anchor's offset shows. If the anchors' differ, each of them
-    # is listed with the agents' mean added, and each agent with what it has beyond that.
-    common, agents = np.zeros(state.size), index[q.RANGE_OFFSET][index[q.RANGE_OFFSET] >= 0]
-    if found[q.ANCHOR_OFFSET].any() and len(agents):
-        common[agents] = 1 / len(agents)
-        found[q.ANCHOR_OFFSET] = index[q.ANCHOR_OFFSET] >= 0
-        found[q.RANGE_OFFSET] &= len(agents) > 1
+def _offsets(state: State, levels: Levels, found: np.ndarray) -> dict[int, np.ndarray]:
+    """The range offsets to list, by owner, as linear forms of the state.
 
-    rows = []
+    Only the sum over a link shows. If the anchors differ, each is listed with the agents' mean
+    added, and an agent with what it has beyond that.
+    """
+    unit = np.vstack([np.eye(state.size), np.zeros(state.size)])  # the last row for no entry
+    agents, anchors = (np.flatnonzero(levels.applies[k]) for k in (q.SLIP, q.ANCHOR_OFFSET))
+    own = unit[state.index[q.FLEET_OFFSET, 0]] + unit[state.index[q.RANGE_OFFSET, agents]]
+    listed = found[q.RANGE_OFFSET, agents]
+    entries = state.index[q.ANCHOR_OFFSET, anchors]
+    totals = unit[entries[entries >= 0]] + own.mean(axis=0)
+    apart = totals - totals.sum(axis=0) / max(len(totals), 1)
+    variances = np.sum(apart @ state.covariance[: state.size, : state.size] * apart, axis=1)
+    if not ((apart @ state.mean[: state.size]) ** 2 > REJECTED**2 * variances + 1e-12).any():
+        listed = listed | found[q.FLEET_OFFSET, 0]
+        return dict(zip(agents[listed], own[listed], strict=True))
+    beyond = zip(agents[listed], (own - own.mean(axis=0))[listed], strict=True)
+    return dict([*beyond, *zip(anchors[entries >= 0], totals, strict=True)])
+
+
+def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFrame:
+    found = (levels.presence > 1 - 2 * PRESENT) & (state.index >= 0)
+    names, rows, size = list(roster.numbers), [], state.size
+
+    def add(kind: str, unit: str, forms: dict[int, np.ndarray]) -> None:
+        for owner in sorted(forms, key=lambda owner: natural_order(str(names[owner]))):
+            value = forms[owner] @ state.mean[:size] + kind.endswith("scale")
+            sigma = np.sqrt(forms[owner] @ state.covariance[:size, :size] @ forms[owner])
+            if kind == "speed_scale":  # the state has true over measured
+                value, sigma = 1 / value, sigma / value**2
+            rows.append((kind, names[owner], value, sigma, unit))
+
+    if (state.index[q.FLEET_OFFSET] >= 0).any():
+        add("range_offset", "m", _offsets(state, levels, found))
     for quantity, (kinds, unit, factor) in _LISTED.items():
-        for owner in sorted(np.flatnonzero(found[quantity]), key=lambda k: natural_order(names[k])):
-            for axis, kind in enumerate(kinds):
-                form = common * {q.ANCHOR_OFFSET: 1, q.RANGE_OFFSET: -1}.get(quantity, 0)
-                form[index[quantity, owner] + axis] += factor
-                value = form @ state.mean[: state.size]
-                sigma = np.sqrt(form @ state.covariance[: state.size, : state.size] @ form)
-                if quantity == q.SPEED_SCALE:  # the state has true over measured, less one
-                    value, sigma = 1 / (1 + value), sigma / (1 + value) ** 2
-                rows.append((kind, names[owner], value + (quantity == q.RANGE_SCALE), sigma, unit))
+        for axis, kind in enumerate(kinds):
+            entries = {k: state.index[quantity, k] + axis for k in np.flatnonzero(found[quantity])}
+            add(kind, unit, {k: factor * (np.arange(size) == i) for k, i in entries.items()})
     table = pd.DataFrame(rows, columns=list(CALIBRATION_COLUMNS))
     return table if rows else table.astype({"value": float, "sigma": float})

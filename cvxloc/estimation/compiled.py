@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 from cvxloc import __version__
@@ -28,6 +29,14 @@ def record_type(**fields: Any) -> np.dtype:
 def compiled(function: Function) -> Function:
     """For a function that compiled functions call. To Python it stays as it is."""
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def is_ready(function: Callable[..., Any]) -> bool:
+    """Whether a `cached` function can run at once, with no compiling."""
+    if not isinstance(function, Dispatcher) or function.signatures:
+        return True
+    folder = function.stats.cache_path
+    return folder is not None and any(Path(folder).glob(f"*{function.py_func.__qualname__}*.nbc"))
 
 
 def cached(function: Function) -> Function:

@@ -9,7 +9,14 @@ out, a wide one for an error that they show, and a share each for causes they ca
 
 import numpy as np
 
-from cvxloc.estimation.quantities import ANCHOR_OFFSET, AXES, IS_CONSTANT, TABLE, USUAL
+from cvxloc.estimation.quantities import (
+    ANCHOR_OFFSET,
+    AXES,
+    FLEET_OFFSET,
+    IS_CONSTANT,
+    TABLE,
+    USUAL,
+)
 from cvxloc.estimation.state import State
 from cvxloc.problem.arrays import Indices, Scalars
 
@@ -90,12 +97,16 @@ def reduced_levels(state: State, sizes: Scalars) -> tuple[Indices, Indices, Scal
     # Blaming one anchor's offset alone would be too sure, so those share a level outright.
     pooling = np.where(kind[:, None] == ANCHOR_OFFSET, same / same.sum(axis=1), own)
     chances, squares = np.tile(_CHANCES, (len(kind), 1)), _LADDER[:, None] ** 2
+    # An offset of all ranges is so common that it is as likely as not.
+    prior = chances * np.where(
+        (kind[:, None] == FLEET_OFFSET) & (_LADDER > _LADDER[0]), 1 / PRESENT, 1
+    )
     for _ in range(_ROUNDS):
         known, shown = (part[:, None] for part in _cavities(information, pull, level, members))
         spread = 1 + known * squares
         evidence = (shown**2 * squares / spread - np.log(spread)).sum(axis=2) / 2
         odds = np.exp(evidence - evidence.max(axis=1)[:, None])
-        chances = (_CHANCES + (same - own) @ chances) * odds
+        chances = (prior + (same - own) @ chances) * odds
         chances /= chances.sum(axis=1)[:, None]
         # This variance shrinks the measured value as the mixture does on average.
         weights = chances * ((known + 1e-12) / spread).sum(axis=2)

@@ -11,15 +11,15 @@ import numpy as np
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.backward import Adjoint
-from cvxloc.estimation.constants import PRESENT, SEARCHED, reduced_levels, with_priors
+from cvxloc.estimation.constants import PRESENT, SEARCHED, UNSEEN, reduced_levels, with_priors
 from cvxloc.estimation.levels import Levels, Point
-from cvxloc.estimation.passes import PASSES, there_and_back
-from cvxloc.estimation.state import State
+from cvxloc.estimation.passes import PASSES, run, there_and_back
+from cvxloc.estimation.state import FIT, State
 from cvxloc.problem.arrays import Mask, Scalars
 
 _PRIOR_SIGMA = 1.5  # of the logarithm of a shared level; and the longest step in it
 _SCATTER = {"white": 0.3, "walk": 0.5}  # σ of an owner's about it; the rest are shared outright
-_SETTLED = 1.0  # gain in log evidence that is not worth another pass
+_SETTLED = 0.5  # gain in log evidence that is not worth another pass
 _MISFIT = 0.002  # log evidence per row that a wrong error can gain, as no model is exact
 
 _VARIANCE = np.array([_SCATTER.get(process, 1e-3) for process in q.PROCESS])[:, None] ** 2
@@ -108,9 +108,10 @@ class _Review:
     def _usual_sizes(self) -> Scalars:
         """The table's offsets suit radios. Noisier ranges, as under water, have larger ones."""
         noise = self._levels.point.logs[q.RANGE_NOISE, self._levels.applies[q.RANGE_NOISE]]
-        factor = max(np.exp(noise.mean()) / q.USUAL[q.RANGE_OFFSET], 1.0) if len(noise) else 1.0
-        lengths = q.among(q.RANGE_OFFSET, q.ANCHOR_OFFSET, q.ANCHOR_POSITION)
-        return np.where(lengths, factor, 1.0) * q.USUAL
+        factor = max(np.exp(noise.mean()) / q.USUAL[q.FLEET_OFFSET], 1.0) if len(noise) else 1.0
+        survey = q.among(q.ANCHOR_OFFSET, q.ANCHOR_POSITION)
+        delay = q.among(q.FLEET_OFFSET, q.RANGE_OFFSET)
+        return np.asarray(q.USUAL * factor ** (survey + delay / 2))
 
     def choose_constants(self) -> None:
         """Model reduction cannot see past the priors that the filter ran with, so widen those."""
@@ -130,6 +131,26 @@ class _Review:
         searched = np.maximum(np.minimum(2 * level, widest), (SEARCHED * sizes)[quantity])
         levels.point.logs[quantity, owner] = np.log(searched)
 
+    def _evidence_now(self) -> float:
+        self._levels.adopt()
+        state = with_priors(self._start, self._levels.table, self._levels.owners)
+        return float(run(state, self._rows, np.zeros(len(self._rows), FIT)).header["evidence"][0])
+
+    def challenge_constants(self) -> None:
+        """Under a wide prior, one early outlier can pass for a steady error and turn the good rows
+        into outliers. So where rows were rejected, the errors found must beat having none."""
+        levels, found = self._levels, self._levels.presence > 0.5
+        if not (found.any() and self.best.state.owners["rejected"].max() > -np.inf):
+            return
+        evidence, chosen = self._evidence_now(), levels.chosen
+        sizes = self._usual_sizes()[:, None]
+        levels.chosen = np.where(found, UNSEEN * sizes, chosen)
+        if self._evidence_now() < evidence + np.log(PRESENT):
+            levels.chosen = chosen
+        else:
+            levels.presence[found] = 0.0
+            levels.point.logs[found] = np.log(SEARCHED[:, None] * sizes + 0 * chosen)[found]
+
 
 def learn(levels: Levels, start: State, rows: np.ndarray, last: State) -> None:
     """Review the levels on the rows that led the filter from one state to another."""
@@ -139,6 +160,7 @@ def learn(levels: Levels, start: State, rows: np.ndarray, last: State) -> None:
         review.loosen()
     review.climb(PASSES)
     review.choose_constants()
+    review.challenge_constants()
     # Velocities that are very smooth have been filtered, and hide their errors in the slip.
     slip, jitter = q.USUAL[q.SLIP], np.exp(levels.point.logs[q.SPEED_NOISE])
     levels.centres[q.SLIP] = np.log(slip * q.USUAL[q.SPEED_NOISE] / (slip + jitter))

@@ -24,6 +24,7 @@ _ROLES = {
     "body": ("agent", "moving"),
     "observer": ("agent", "fixed", "moving"),
     "link": ("link",),
+    "fleet": (),
 }
 
 
@@ -109,6 +110,10 @@ class Levels:
         self.presence = np.hstack([self.presence, 0 * usual])
         self.freedom = np.hstack([self.freedom, 0 * usual])
 
+        # An agent's own offset is what it has beyond the fleet's, so a lone agent has none.
+        agents = self.applies[q.SLIP]
+        self.applies[q.FLEET_OFFSET, 0] = True
+        self.applies[q.RANGE_OFFSET] = agents & (agents.sum() > 1)
         counts = self.applies.sum(axis=1)
         counts[q.IS_FADING] = np.minimum(counts[q.IS_FADING], LINKS_IN_VIEW)
         sizes = np.cumsum(counts * np.minimum(q.AXES, self._roster.dimension) * self._allowed)

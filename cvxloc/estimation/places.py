@@ -38,12 +38,14 @@ def _measure(state: State, tape: Tape, row: Record, fit: Record, sigma: float) -
         parts = 2 if math.isnan(place[2]) else state.header[0].dimension
         place = place[0], place[1], place[2] if parts == 3 else here[2]
         axes = frame(plus(place, -1.0, here))
+    total = 0.0
     for part in range(parts):
         _begin_with_position(state, body, axes[part])
         innovation = dot(axes[part], plus(place, -1.0, position_of(state, body)))
         density, weight = observe(state, tape, fit, part, innovation, unlearnt(sigma**2), weight)
-        if row.kind == kinds.FIX_ROW:
-            judge(state, row, fit.surprise[part], density)
+        total += density
+    if row.kind == kinds.FIX_ROW:
+        judge(state, row, fit.surprise[0], total)
 
 
 @compiled

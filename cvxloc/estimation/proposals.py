@@ -4,6 +4,8 @@ The rows are thinned to a few keyframes and become one window of the paper's pro
 whose positions are not in doubt serve as its anchors.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +30,11 @@ _CROSSING = 300.0  # seconds in which a vehicle of unknown speed may cover its u
 
 
 class Proposal(NamedTuple):
-    """`START` rows for the best answer, and for another if it fits as well; and the best
-    answer at the newest keyframe."""
+    """`START` rows for the best answer, and for another if it fits as well; and for the best
+    answer from a later time on."""
 
     answers: list[np.ndarray]
-    newest: np.ndarray
+    later: Callable[[float], np.ndarray]
     solution: Solution
 
 
@@ -195,7 +197,9 @@ class _Window:
         numbers = np.unique(horizon.node_agent)
         numbers = numbers[self.first[self.agents[numbers]] < np.inf]
         starts = blank_rows(
-            len(numbers), kinds.START, np.maximum(self.first[self.agents[numbers]], since)
+            len(numbers),
+            kinds.START,
+            np.maximum(self.first[self.agents[numbers]], min(since, self.times[-1])),
         )
         starts["agent"] = starts["target"] = starts["link"] = self.agents[numbers]
         frame = np.searchsorted(self.times, starts["time"], "right") - 1
@@ -232,4 +236,4 @@ def propose(
     best, _, ways = best_fit(horizon, solution.positions, robust)
     answers = [best, best + ways] if lengths(ways).any() else [best]
     starts = [window.starts(horizon, answer) for answer in answers]
-    return Proposal(starts, window.starts(horizon, best, window.times[-1]), solution)
+    return Proposal(starts, partial(window.starts, horizon, best), solution)

@@ -16,8 +16,8 @@ class Quantity(NamedTuple):
     """One row of the table.
 
     Attributes:
-        owner: "agent", "anchor", "body" (either), "observer" (either, if it takes bearings) or
-            "link".
+        owner: "agent", "anchor", "body" (one that moves), "observer" (any of these), "link" or
+            "fleet". The fleet's are kept under the first owner.
         process: what its level means. For a "constant", the σ of its prior; for a "walk" or a
             "fading" error, the σ that it gains in a second; for "white" noise, its σ; for a
             "time", the time over which the error in the row above fades. "motion" has no level.
@@ -65,7 +65,8 @@ SPEED_NOISE = _white("speed_sigma", "agent")
 HEADING_NOISE = _white("heading_sigma_deg", "agent")
 
 # Errors that persist, the most common first: a large fleet has room for the first few only.
-RANGE_OFFSET = _declare("range_offset", "agent", "constant", 1, 0.1)
+FLEET_OFFSET = _declare("fleet_offset", "fleet", "constant", 1, 0.1)
+RANGE_OFFSET = _declare("range_offset", "agent", "constant", 1, 0.02)
 RANGE_SCALE = _declare("range_scale", "agent", "constant", 1, 0.01)
 SPEED_SCALE = _declare("speed_scale", "agent", "constant", 1, 0.1)
 HEADING_OFFSET = _declare("heading_offset", "agent", "constant", 1, radians(5))
@@ -78,7 +79,7 @@ ANCHOR_OFFSET = _declare("anchor_offset", "anchor", "constant", 1, 0.01)
 BEARING_OFFSET = _declare("bearing_offset", "observer", "constant", 1, radians(1))
 HEADING_WALK = _declare("heading_walk", "agent", "walk", 1, radians(0.01), 1e-6)
 HEADING_DRIFT = _declare("heading_drift", "agent", "constant", 1, radians(0.01))
-RANGE_OFF_BOW = _declare("range_off_bow", "agent", "constant", 1, 0.05)
+RANGE_OFF_BOW = _declare("range_off_bow", "agent", "constant", 1, 0.005)
 ANCHOR_POSITION = _declare("anchor_position", "anchor", "constant", 2, 0.05)
 
 AXES = np.array([quantity.axes for quantity in TABLE])

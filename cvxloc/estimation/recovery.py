@@ -115,9 +115,12 @@ class Recovery:
             hypotheses = [hypothesis.assuming(best[new], past, levels) for hypothesis in hypotheses]
         lost = ~new & (owners["doubt"][best["agent"]] >= ALARM)
         accounts = proposal.answers[int(new.all()) :] + self._mishaps(leader, best[lost], time)
-        # An agent that goes far between its rows cannot be followed, only found each time.
-        leaps = lost & ~tied & (owners["odometry"]["usual"][best["agent"]] == 0)
-        if (leaps := leaps & (proposal.newest["time"] > best["time"])).any():
-            accounts.append(proposal.newest[leaps])
+        # The agent may have left its track only when the doubt began. One without velocities may
+        # go so far between its rows that it cannot be followed, only found each time.
+        blind = owners["odometry"]["usual"][best["agent"]] == 0
+        onset = owners["doubted"][best["agent"]][lost].min(initial=time)
+        for who, starts in ((lost, proposal.later(onset)), (lost & blind, proposal.later(time))):
+            if (moved := who & ~tied & (starts["time"] > best["time"])).any():
+                accounts.append(starts[moved])
         rivals = [hypotheses[0].assuming(events, past, levels) for events in accounts]
         return hypotheses + rivals, proposal.solution

@@ -1,10 +1,10 @@
 """The models of a range and a bearing, for the line of sight d from the observer to its target.
 
-    range   = |d| (1 + scale + off_bow · α²) + offset + anchor's offset + fading error + noise
+    range   = |d| (1 + scale + off_bow · α²) + offsets + fading error + noise
     bearing = the direction of d, turned by offset + heading error + fading error, + noise
 
-α is the angle between d and the observer's bow. Each model builds its row of the Jacobian, and
-returns its innovation.
+The offsets are the fleet's, the agent's and the anchor's. α is the angle between d and the
+observer's bow. Each model builds its row of the Jacobian, and returns its innovation.
 """
 
 import math
@@ -67,6 +67,7 @@ def range_innovation(state: State, tape: Tape, row: Record) -> float:
     agent, time, bow = row.agent, row.time, state.owners[row.agent].bow
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
+        entry_of(state, tape, q.FLEET_OFFSET, 0),
         entry_of(state, tape, q.RANGE_OFFSET, agent),
         entry_of(state, tape, q.ANCHOR_OFFSET, row.target),
         fading_entry(state, tape, q.RANGE_FADING, row.link, time),
@@ -74,7 +75,7 @@ def range_innovation(state: State, tape: Tape, row: Record) -> float:
     scale, off_bow, square = entry_of(state, tape, q.RANGE_SCALE, agent), -1, 0.0
     if not (row.flag or math.isnan(bow + row.value[1])):
         off_bow = entry_of(state, tape, q.RANGE_OFF_BOW, agent)
-        square = 2 - 2 * math.cos(row.value[1] - bow)  # α², made smooth astern
+        square = min(2 - 2 * math.cos(row.value[1] - bow), 1.0)  # α², in a camera's field of view
     along = frame(about)[0]
     distance, factor = dot(along, sight), 1 + value(state, scale) + value(state, off_bow) * square
 

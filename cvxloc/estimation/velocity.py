@@ -11,11 +11,11 @@ from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.doubt import ALARM, add_doubt
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
-from cvxloc.estimation.kalman import Parts, begin, put_vector, spread, unlearnt
+from cvxloc.estimation.kalman import Parts, begin, put, put_vector, shear, spread, unlearnt
 from cvxloc.estimation.motion import accelerate
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.state import State, Tape
-from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times
+from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times, turning
 from cvxloc.mission.series import UNKNOWN_SPEED
 from cvxloc.solvers.likelihood import REJECTED
 
@@ -89,6 +89,21 @@ def _keep_speed(state: State, agent: int, predicted: Triple, best: Triple) -> No
 
 
 @compiled
+def _turn_covariance(state: State, tape: Tape, agent: int, before: Triple) -> None:
+    """What is known of the speed stays with the track as it turns. Three shears make a rotation."""
+    first = state.index[q.VELOCITY, agent]
+    along, across = state.levels[q.ALONG, agent] ** 2, state.levels[q.ACROSS, agent] ** 2
+    after = vector(state, first, 2)
+    doubt = state.covariance[first, first] + state.covariance[first + 1, first + 1]
+    sine = 2 * dot(after, turning(before)) / (dot(after, after) + dot(before, before) + 2 * doubt)
+    sine *= max(across - along, 0.0) / (along + across)
+    for step in range(3):
+        begin(state)
+        put(state, first + 1 - step % 2, -sine if step % 2 else math.tan(math.asin(sine) / 2))
+        shear(state, tape, first + step % 2)
+
+
+@compiled
 def _measure(
     state: State, tape: Tape, row: Record, fit: Record, entry: int, seconds: float
 ) -> None:
@@ -116,10 +131,12 @@ def _measure(
     _form(state, entry, seconds, frame(measured)[1])
     best = plus(predicted, spread(state) / (spread(state) + noise[2] + noise[4]), change)
     _keep_speed(state, agent, predicted, best)
+    before = vector(state, state.index[q.VELOCITY, agent], 2)
     axes = frame(best if parts != 2 else (best[0], best[1], 0.0))
     for part in range(parts):
         innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
         observe(state, tape, fit, part, innovation, _noise(state, agent, norm(best), part), 1.0)
+    _turn_covariance(state, tape, agent, before)
 
 
 @compiled
