@@ -155,7 +155,8 @@ class _Review:
 def learn(levels: Levels, start: State, rows: np.ndarray, last: State) -> None:
     """Review the levels on the rows that led the filter from one state to another."""
     owners = last.owners
-    review = _Review(levels, start, rows, (owners["odometry"]["usual"] == 0) & ~owners["anchor"])
+    blind = (owners["odometry"]["usual"] == 0) & ~owners["anchor"]
+    review = _Review(levels, start, rows, blind)
     if owners["rejected"].max() > rows[-1].time - last.header["window"][0]:
         review.loosen()
     review.climb(PASSES)
@@ -165,4 +166,10 @@ def learn(levels: Levels, start: State, rows: np.ndarray, last: State) -> None:
     slip, jitter = q.USUAL[q.SLIP], np.exp(levels.point.logs[q.SPEED_NOISE])
     levels.centres[q.SLIP] = np.log(slip * q.USUAL[q.SPEED_NOISE] / (slip + jitter))
     levels.freedom = np.abs(review.best.adjoint.freedom)
+    levels.adopt()
+
+
+def learn_in_hindsight(levels: Levels, start: State, rows: np.ndarray) -> None:
+    """Fit the levels to a whole log. The steady errors stay those that the filter confirmed."""
+    _Review(levels, start, rows, np.zeros(len(levels.owners), dtype=bool)).climb(PASSES)
     levels.adopt()

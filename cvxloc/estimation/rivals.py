@@ -27,8 +27,8 @@ def weigh(
 ) -> tuple[list[Hypothesis], np.ndarray]:
     """Those worth following, with the leader first; and its estimates, which allow for its rivals.
 
-    An agent is ambiguous if a close rival puts it elsewhere and the relaxation is `tied` over it.
-    Any other disagreement is soon settled, and until then it widens the covariance.
+    A close rival widens the covariance towards itself. If it puts an agent elsewhere, and the
+    relaxation is `tied` over that agent too, the agent is ambiguous.
     """
     axes, reports = hypotheses[0].state.dimension, [h.report(time) for h in hypotheses]
     scores = np.array([hypothesis.score for hypothesis in hypotheses])
@@ -45,6 +45,6 @@ def weigh(
             kept.append(rival)
             distinct = mirrored & (apart[0] > REJECTED**2)
             estimates["status"][distinct & (behind < TIE)] = AMBIGUOUS
-            way = (reports[rival]["position"] - estimates["position"]) * ~distinct[:, None]
+            way = reports[rival]["position"] - estimates["position"]
             estimates["covariance"] += (behind < TIE) * outer(way) / (1 + np.exp(behind))
     return [hypotheses[k] for k in kept], estimates

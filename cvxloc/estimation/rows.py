@@ -86,7 +86,7 @@ def _velocities(table: pd.DataFrame, dimension: int) -> tuple[Vectors, Mask]:
     values[cartesian] = np.column_stack(polar)[cartesian]
     if dimension == 2:
         values[:, 0] *= np.cos(np.nan_to_num(values[:, 2]))
-        values[:, 2] = 0.0
+        values[:, 2] = 0.0 * values[:, 0]
     return values, cartesian
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import with_priors
-from cvxloc.estimation.learning import learn
+from cvxloc.estimation.learning import learn_in_hindsight
 from cvxloc.estimation.levels import Levels
 from cvxloc.estimation.passes import PASSES, run, there_and_back
 from cvxloc.estimation.rows import blank_rows, joined
@@ -41,9 +41,9 @@ def _relinearise(
 
 
 def smooth(
-    blank: State, last: State, rows: np.ndarray, levels: Levels, times: Scalars, agents: Indices
+    blank: State, rows: np.ndarray, levels: Levels, times: Scalars, agents: Indices
 ) -> tuple[np.ndarray, np.ndarray, State]:
-    """Smooth rows that include the events which the filter assumed on its way to `last`.
+    """Smooth rows that include the events which the filter came to assume.
 
     Returns the estimates (times, agents), the fits of the log's own rows, and the last state.
     """
@@ -52,7 +52,7 @@ def smooth(
     seats = np.flatnonzero(agents < len(owners))  # an agent with no usable row has no record
     owners["seat"][agents[seats]] = seats
     rows = _start_early(blank.under(levels.table, owners), rows)
-    learn(levels, blank, rows, last)
+    learn_in_hindsight(levels, blank, rows)
 
     reports = blank_rows(len(times), kinds.REPORT, times)
     reports["line"] = np.arange(len(times))

@@ -119,8 +119,12 @@ class _NoiseLog:
             (time, *ends, *pair) for ends, pair in zip(names, levels.tolist(), strict=True)
         ]
 
-    def history(self) -> pd.DataFrame:
-        return pd.DataFrame([{"time": time} | levels for time, levels in self.pooled.items()])
+    def history(self, times: Scalars) -> pd.DataFrame:
+        """The levels in use at each instant since the first that was noted."""
+        table = pd.DataFrame.from_dict(self.pooled, orient="index")
+        return table.reindex(times[times >= table.index[0]], method="ffill").reset_index(
+            names="time"
+        )
 
     def links(self) -> pd.DataFrame:
         rows = [row for rows in self._links.values() for row in rows]
@@ -148,7 +152,7 @@ def follow(
         began = time.perf_counter()
         instant = estimator.advance(rows[ends[k] : ends[k + 1]], clock[k])
         estimates[k] = instant.of(agents)
-        if instant.reviewed and settings.tune and settings.window != "all":
+        if (instant.reviewed or k == 0) and settings.tune and settings.window != "all":
             levels.note(times[k])
         if instant.solution is not None:
             effort[k, 1:] = instant.solution.iterations, not instant.solution.converged
@@ -159,7 +163,7 @@ def follow(
     if settings.window == "all":
         began, undecided = time.perf_counter(), estimates["status"][-1] == AMBIGUOUS
         estimates, fits, state = smooth(
-            estimator.blank, state, joined(rows, events), estimator.levels, clock, agents
+            estimator.blank, joined(rows, events), estimator.levels, clock, agents
         )
         estimates["status"][undecided & (estimates["status"] != UNANCHORED)] = AMBIGUOUS
         effort = effort.sum(axis=0, keepdims=True) + [time.perf_counter() - began, 0, 0]
@@ -172,7 +176,7 @@ def follow(
         *unpack(estimates, mission.dimension),
         residuals=_residuals(mission, grid, roster, rows, fits, settings.robust),
         noise=levels.pooled[times[-1]],
-        noise_history=levels.history(),
+        noise_history=levels.history(times),
         link_noise=levels.links(),
         effort=pd.DataFrame(dict(zip(EFFORT_COLUMNS, columns, strict=True))),
         settings=settings.describe(len(agents)) | {"step": step},

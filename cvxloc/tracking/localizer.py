@@ -146,9 +146,12 @@ class Localizer:
             else self._engine.noise
         )
 
-    def _first_grid(self, time: float) -> Grid | None:
+    def _grid_for(self, time: float) -> Grid | None:
         """Instants begin at the first row, unless it lies so far before the rest that it is a stray."""
-        self.late += self._inbox.drop_strays(time, _STRAY_STEPS * self._step)
+        if self._next <= 1 and (strays := self._inbox.drop_strays(time, _STRAY_STEPS * self._step)):
+            self.late, self._grid, self._engine, self._next = self.late + strays, None, None, 0
+        if self._grid is not None:
+            return self._grid
         origin = self._inbox.earliest()
         return Grid(origin, self._step) if origin is not None and origin <= time else None
 
@@ -158,7 +161,7 @@ class Localizer:
         The columns are those of `estimates.csv`. Instants are one step apart from the first row.
         """
         checked_cell("time", time)
-        grid = self._grid or self._first_grid(time) or Grid(time + self._step, self._step)
+        grid = self._grid_for(time) or Grid(time + self._step, self._step)
         due = range(self._next, math.floor((time - grid.origin + 2e-6) / grid.step) + 1)
         count = len(self._inbox.agents)
         if len(due) > limits.MAX_STEPS or len(due) * count > limits.MAX_ESTIMATES:

@@ -92,9 +92,13 @@ def test_bad_usage(cvxloc, line, word):
 @pytest.mark.parametrize(
     ("limit", "line", "flag"),
     [
-        ("MAX_CONIC_TERMS", "solve log -o out --window all --solver conic", "--solver newton"),
+        (
+            "MAX_CONIC_TERMS",
+            "solve log -o out --window all --solver conic --plain",
+            "--solver newton",
+        ),
         ("MAX_CONIC_TERMS", "validate log --window all", "--window"),
-        ("MAX_TERMS", "solve log -o out --window all", "--window"),
+        ("MAX_TERMS", "solve log -o out --window all --plain", "--window"),
         ("MAX_ESTIMATES", "solve log -o out", "--step"),
     ],
 )

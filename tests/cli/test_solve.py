@@ -91,6 +91,9 @@ def test_a_slow_log_leads_to_the_step_that_suits_it(cvxloc, typed, no_drawing):
     typed(anchors=ANCHORS, sightings=f"time,agent,target,range,bearing_deg/{rows}")
     assert "try --step 10" in cvxloc("solve log -o out").stderr
     assert cvxloc("solve log -o out --step 10").stderr == ""
+    filtered = pd.read_csv("out/estimates.csv")
+    assert (abs(filtered["x"] - [30, 40, 50]) < filtered["sigma_x"] / 2).all()
+    cvxloc("solve log -o out --step 10 --plain")
     assert pd.read_csv("out/estimates.csv")["x"].tolist() == pytest.approx([30, 40, 50], abs=0.02)
 
 

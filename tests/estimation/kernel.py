@@ -24,6 +24,7 @@ _HOLDERS = {
     "body": ["agent", "moving"],
     "observer": ["agent", "fixed", "moving"],
     "link": ["link"],
+    "fleet": ["agent"],
 }
 
 
@@ -33,6 +34,7 @@ def blank_state(p, levels=None, roles=ROLES, places=PLACES):
     table = np.zeros((len(q.TABLE), len(roles)))
     for quantity, level in levels.items():
         table[quantity] = level * np.isin(roles, _HOLDERS[q.TABLE[quantity].owner])
+    table[q.FLEET_OFFSET, 1:] = 0
     flat = places * (np.arange(3) < p)
     owners = concatenated(
         [

@@ -58,9 +58,10 @@ def ideal_sighting(state, x, ends, flag, bearing):
     get, (agent, target), link = reader(state, x), ends, LINKS[ends]
     there = get(q.POSITION, target) + get(q.ANCHOR_POSITION, target) + state.owners["place"][target]
     way, observer = (there - get(q.POSITION, agent)) * (-1) ** flag, ends[int(flag)]
-    square = 0 if flag else (2 * np.sin((bearing - BOW) / 2)) ** 2
+    square = 0 if flag else min((2 * np.sin((bearing - BOW) / 2)) ** 2, 1)
     scale = 1 + get(q.RANGE_SCALE, agent) + get(q.RANGE_OFF_BOW, agent) * square
     offset = get(q.RANGE_OFFSET, agent) + get(q.ANCHOR_OFFSET, target) + get(q.RANGE_FADING, link)
+    offset += get(q.FLEET_OFFSET, 0)
     turn = get(q.BEARING_OFFSET, observer) + get(q.HEADING_WALK, observer)
     turn += get(q.BEARING_FADING, link)
     return kernel.compass(way, state.dimension) * [scale[0], 1, 1] + [offset[0], turn[0], 0]

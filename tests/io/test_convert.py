@@ -117,7 +117,9 @@ def test_a_converted_recording_solves_like_its_log(
     missions = [
         replace(read_log(p), step=step, noise=noise) for p in (tmp_path, recordings / "logs" / log)
     ]
-    ours, theirs = (score(localize(m, window="all"), m.truth).mean_error for m in missions)
+    ours, theirs = (
+        score(localize(m, window="all", memory=False), m.truth).mean_error for m in missions
+    )
     assert ours == pytest.approx(theirs, abs=tolerance)
 
 

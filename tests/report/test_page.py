@@ -75,7 +75,7 @@ def test_names_stay_text_in_the_page_and_its_figures():
 
 def test_the_five_robots_fit_in_5_mb_with_a_map_each(recordings):
     mission = read_log(recordings / "logs" / "mrclam7")
-    page = render_report(*solved(mission, window="all"))
+    page = render_report(*solved(mission, window="all", memory=False))
     assert len(page.encode()) < 5e6
     assert set(mission.agents) <= set(figures(page)["each"])
 

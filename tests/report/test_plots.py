@@ -86,7 +86,7 @@ def test_a_biased_link_is_ranked_first_and_flagged_while_a_clean_mission_has_non
     table = mission.sightings
     link = tuple(table.loc[7, ["agent", "target"]])
     wrong = table.range + 2.0 * ((table.agent == link[0]) & (table.target == link[1]))
-    tracks, _ = solved(replace(mission, sightings=table.assign(range=wrong)))
+    tracks, _ = solved(replace(mission, sightings=table.assign(range=wrong)), calibrate=False)
     summary = sighting_residuals(tracks, "link", "range")
     assert summary["names"][0] == link
     assert summary["biased"][0]

@@ -26,7 +26,7 @@ GOATS = Noise(range_sigma=4.0, speed_sigma=0.2, heading_sigma_deg=5.0)
 
 
 @pytest.mark.parametrize("scenario", ["lawnmower", "lap", "helix"])
-def test_as_accurate_as_an_ekf_that_knows_the_start_and_as_sure_as_it_should_be(scenario):
+def test_more_accurate_than_an_ekf_that_knows_the_start_and_as_sure_as_it_should_be(scenario):
     ours, theirs, coverage = [], [], []
     for seed in range(4):
         mission = cvxloc.simulate(scenario, seed=seed)
@@ -36,7 +36,7 @@ def test_as_accurate_as_an_ekf_that_knows_the_start_and_as_sure_as_it_should_be(
         ours.append(error)
         theirs.append(mean_error(cvxloc.run_ekf(mission, true_start(mission)), mission))
         coverage.append(cvxloc.score(tracks, mission.truth, skip=20).coverage)
-    assert np.mean(ours) <= 1.05 * np.mean(theirs)
+    assert np.mean(ours) <= 0.95 * np.mean(theirs)
     assert 0.92 <= np.mean(coverage) <= 0.98
 
 
@@ -124,7 +124,8 @@ def test_a_spike_in_the_depth_spoils_no_direction_derived_from_depths(window):
 def test_an_anchor_that_is_logged_rarely_counts_for_less_in_a_turn():
     mission = cvxloc.simulate(steps=101)
     sparse = without(mission, lambda rows: rows["time"] % 20 > 0, "anchors")
-    rows = cvxloc.localize(sparse, window="all").residuals.query("kind == 'anchor'")
+    assert run(sparse)[1] < 2 * run(mission)[1]
+    rows = cvxloc.localize(sparse, window="all", memory=False).residuals.query("kind == 'anchor'")
     sigma = rows.groupby("time")["sigma_m"].max()
     np.testing.assert_allclose(sigma[[30, 60, 80]], 0.5)
     assert sigma[70] > 2
@@ -133,7 +134,7 @@ def test_an_anchor_that_is_logged_rarely_counts_for_less_in_a_turn():
 @pytest.mark.parametrize("refine", [True, False])
 def test_intervals_hold_through_three_minutes_without_anchors(refine):
     held = []
-    for seed in range(8):
+    for seed in range(24 if refine else 8):
         mission = without_anchors(cvxloc.simulate("lap", seed=seed, steps=201), 20, 200)
         tracks = cvxloc.localize(mission, refine=refine)
         assert (tracks.status[30:] == COASTING).all()
@@ -178,17 +179,15 @@ def test_no_estimator_reads_the_truth():
 @pytest.mark.parametrize(
     ("name", "settings", "limit"),
     [
-        ("mrclam7", {"noise": MRCLAM}, 0.088),
         ("mrclam7", {"noise": MRCLAM, "window": "all"}, 0.062),
         ("mrclam7", {"noise": MRCLAM, "robust": False, "refine": False}, 0.125),
-        ("mrclam7", {}, 0.088),
         ("goats14", {"noise": GOATS, "step": 4, "window": "all"}, 6.5),
         ("goats16", {"noise": GOATS, "step": 4, "window": "all"}, 6.5),
     ],
 )
-def test_the_recordings(recordings, name, settings, limit):
+def test_the_window_tracker_on_the_recordings(recordings, name, settings, limit):
     mission = cvxloc.read_log(recordings / "logs" / name)
-    tracks = cvxloc.localize(mission, **settings)
+    tracks = cvxloc.localize(mission, **settings, memory="window" not in settings)
     assert cvxloc.score(tracks, mission.truth, skip=20).mean_error <= limit
     assert np.isfinite(tracks.positions[20:-1]).all()
     assert {warning.code for warning in tracks.warnings} <= {"ambiguous"}

@@ -81,9 +81,55 @@ def test_time_never_runs_backwards(mission):
     assert frame.query("agent == 'p'")["time"].tolist() == list(range(8))
 
 
-def test_memory_does_not_grow():
+def test_the_filters_memory_does_not_grow_and_its_numbers_stay_those_of_localize():
+    places = {f"a{k}": (10 * k, 90 * (k % 2)) for k in range(12)}
+    mission = unstated(cvxloc.simulate_tracks({"p": drifting((30, 40), 1200, (0.05, 0))}, places))
+    localizer, rows, sizes, frames = Localizer(places), events(mission), [], []
+    for start in range(0, 1200, 400):
+        part = [row for row in rows if start <= row[0] < start + 400]
+        frames.append(replay(localizer, part, range(start + 49, start + 400, 50)))
+        sizes.append(len(pickle.dumps(localizer)))
+    assert sizes[2] <= sizes[0] * 1.02
+    assert_same(pd.concat(frames, ignore_index=True), cvxloc.localize(mission))
+
+
+def test_one_wild_fix_moves_nobody(mission):
+    wild = (12.0, "add_fix", {"time": 12.0, "agent": "p", "x": 140.0, "y": 42.0, "sigma": 0.05})
+    rows = events(mission)
+    clean, spoilt = (
+        replay(Localizer(SQUARE), sorted(part, key=lambda event: event[0]), range(26))
+        for part in (rows, [*rows, wild])
+    )
+    assert np.abs(spoilt[["x", "y"]] - clean[["x", "y"]]).to_numpy().max() < 0.1
+
+
+@pytest.mark.parametrize("asked", [False, True])
+@pytest.mark.parametrize("settings", [{}, {"plain": True}])
+def test_a_stray_first_stamp_is_counted_as_late(mission, asked, settings):
+    epoch, localizer = 1_800_000_000, Localizer(SQUARE, **settings)
+    localizer.add_sighting(0.0, "p", "a", 50.0, 216.9)
+    if asked:
+        localizer.estimate(0.0)
+    rows = [
+        (t + epoch, method, cells | {"time": t + epoch}) for t, method, cells in events(mission)
+    ]
+    live = replay(localizer, rows, range(epoch, epoch + 26))
+    assert_same(live.assign(time=live["time"] - epoch), cvxloc.localize(mission, **settings))
+    assert localizer.late == 1
+
+
+@pytest.mark.parametrize("settings", [{}, {"plain": True}])
+def test_a_mistyped_target_leaves_with_the_window(mission, settings):
+    typo = {"time": 5.0, "agent": "p", "target": "aa", "range": 54.0, "bearing_deg": 220.0}
+    rows = sorted([*events(mission), (5.0, "add_sighting", typo)], key=lambda event: event[0])
+    live = replay(Localizer(SQUARE, **settings), rows, range(26))
+    assert live.query("agent == 'aa'")["time"].tolist() == list(range(5, 15))
+    assert set(live.query("time > 14")["status"]) == {"ok"}
+
+
+def test_the_window_trackers_memory_does_not_grow():
     mission = unstated(cvxloc.simulate_tracks({"p": drifting((30, 40), 90)}, SQUARE))
-    localizer, rows, sizes = Localizer(SQUARE), events(mission), []
+    localizer, rows, sizes = Localizer(SQUARE, refine=False), events(mission), []
     for start in (0, 30, 60):
         part = [row for row in rows if start <= row[0] < start + 30]
         replay(localizer, part, range(start + 4, start + 30, 5))
