@@ -17,7 +17,7 @@ from experiments.harness.lab import Lab, make_executor
 from experiments.harness.store import Store
 
 _PAPER = ("accuracy", "outliers", "effort", "scale", "learning", "parameters", "speed")
-_BEYOND = ("convergence", "tightness", "window", "budget", "recordings")
+_BEYOND = ("convergence", "tightness", "window", "budget", "faults", "recordings")
 EXPERIMENTS = {
     name: importlib.import_module(f"experiments.{folder}.{name}")
     for folder, names in (("paper", _PAPER), ("beyond", _BEYOND))
@@ -41,10 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("names", nargs="+", metavar="NAME", choices=[*EXPERIMENTS, "all"], help="see below, or all")
-    add("--trials", type=_count, metavar="N", help="per case; default 100, and 5 for swarms")
+    add("--trials", type=_count, metavar="N", help="per case; default 100; faults 10, swarms 5")
     add("--quick", action="store_true", help="few trials, short missions and small grids")
     add("-o", "--output", type=Path, metavar="OUT", help="default results, or results/quick")
-    add("--recordings", type=Path, metavar="FOLDER", help="holds mrclam7, goats14 or goats16")
+    add("--recordings", type=Path, metavar="FOLDER", help="holds real logs, such as mrclam7")
     add("--workers", type=_count, metavar="N", help="processes; default one a core")
     add("--mpi", action="store_true", help="run the trials through mpi4py.futures")
     return parser

@@ -22,7 +22,9 @@ def benchmark_names() -> list[str]:
 def hardware() -> str:
     processors = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", processors.read_text() if processors.exists() else "")
-    libraries = ", ".join(f"{n} {version(n)}" for n in ("numpy", "scipy", "cvxpy", "clarabel"))
+    libraries = ", ".join(
+        f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "cvxpy", "clarabel")
+    )
     return (
         f"{model[1] if model else platform.processor() or platform.machine()}, "
         f"{os.cpu_count()} cores, one BLAS thread; {platform.system()}, "

@@ -1,4 +1,4 @@
-"""Real recordings: dead reckoning, the EKFs, GTSAM's smoother, and our stages one by one."""
+"""Real recordings: the default with no flags, and with the noise stated against baselines."""
 
 import sys
 from importlib.util import find_spec
@@ -12,7 +12,9 @@ from experiments.harness import drawing
 from experiments.harness.lab import Lab
 from experiments.harness.result import Result, Summary
 from experiments.harness.store import digest
-from experiments.trials.recordings import GTSAM, LEARNING, METHODS, STAGES, Recording, replay
+from experiments.trials.recordings import GTSAM, METHODS, STAGES, UNAIDED, Recording, replay
+
+LOGS = ("labyrinth", "cuhk", "ntu", "hanyang", "plaza1", "mrclam7", "goats14", "goats16", "garpos")
 
 _GOATS = 4.0, Noise(range_sigma=4, speed_sigma=0.2, heading_sigma_deg=5)
 SETTINGS = {
@@ -23,19 +25,24 @@ SETTINGS = {
     "goats14": _GOATS,
     "goats16": _GOATS,
 }
-"""Each log's step in seconds, and its stated noise."""
+"""The logs on which the baselines run: the step in seconds, and the noise that all are told."""
 
 CAVEATS = {"mrclam7": "headings from motion capture"}
 
 
 def find_recordings(folder: Path | None) -> dict[str, Path]:
-    wanted = f"a folder that holds one of the logs {listing(list(SETTINGS))}"
+    wanted = f"a folder that holds one of the logs {listing(LOGS)}"
     if folder is None:
         raise InputError(f"the recordings are not part of the project; give --recordings {wanted}")
-    found = {name: folder.resolve() / name for name in SETTINGS if (folder / name).is_dir()}
+    found = {name: folder.resolve() / name for name in LOGS if (folder / name).is_dir()}
     if not found:
         raise InputError(f"--recordings must be {wanted}, and {folder} is not")
     return found
+
+
+def case_of(log: str) -> str:
+    """A log's name, with the caveat that goes with all its figures."""
+    return f"{log} ({CAVEATS[log]})" if log in CAVEATS else log
 
 
 def run(lab: Lab) -> Result:
@@ -46,19 +53,23 @@ def run(lab: Lab) -> Result:
         print(f"{GTSAM}: skipped; pip install '.[bench]' brings it", file=sys.stderr)
     for name, folder in logs.items():
         content = digest(path for path in folder.iterdir() if path.is_file())
-        recording = Recording(str(folder), content, *SETTINGS[name], 40 if lab.quick else None)
-        cases |= {(name, method): (recording, method) for method in compared}
+        step, noise = SETTINGS.get(name, (1.0, Noise()))
+        recording = Recording(str(folder), content, step, noise, 40 if lab.quick else None)
+        methods = [*UNAIDED, *(compared if name in SETTINGS else [])]
+        cases |= {(name, method): (recording, method) for method in methods}
     runs, summary = lab.once(replay, cases), Summary()
     for (name, method), figures in runs.items():
-        case = f"{name} ({CAVEATS[name]})" if name in CAVEATS else name
-        figures["to_gated_ekf"] = figures["error_m"] / runs[name, "gated EKF"]["error_m"]
-        summary.add(case, method, {k: float(v) for k, v in figures.items() if np.isfinite(v)})
+        if method in compared:
+            figures["to_gated_ekf"] = figures["error_m"] / runs[name, "gated EKF"]["error_m"]
+        finite = {measure: float(value) for measure, value in figures.items() if np.isfinite(value)}
+        summary.add(case_of(name), method, finite)
 
-    figure, axes = drawing.panels(len(logs), height=3.3, sharey=True)
-    colours = [drawing.GREEN if m in (*STAGES, LEARNING) else drawing.ORANGE for m in compared]
-    for ax, name in zip(axes, logs, strict=True):
-        errors = [float(runs[name, method]["error_m"]) for method in compared]
-        ax.scatter(errors, compared, color=colours)
+    shown = [name for name in logs if name in SETTINGS] or list(logs)
+    figure, axes = drawing.panels(len(shown), height=3.3, sharey=True)
+    for ax, name in zip(axes, shown, strict=True):
+        methods = compared if name in SETTINGS else list(UNAIDED)
+        colours = [drawing.GREEN if m in STAGES | UNAIDED else drawing.ORANGE for m in methods]
+        ax.scatter([float(runs[name, m]["error_m"]) for m in methods], methods, color=colours)
         caveat = f"\n{CAVEATS[name]}" if name in CAVEATS else ""
         ax.set(title=name, xlabel=f"mean error (m){caveat}")
         drawing.log_scale(ax, "x")

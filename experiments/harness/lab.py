@@ -71,15 +71,20 @@ class Lab:
         """The length of a two-agent mission."""
         return 90 if self.quick else 200
 
-    def count(self, swarm: bool = False) -> int:
-        usual = (2 if swarm else 3) if self.quick else (5 if swarm else 100)
+    def count(self, swarm: bool = False, full: int = 100) -> int:
+        """`full` is the number of trials in a full run, unless they are of a swarm."""
+        usual = (2 if swarm else 3) if self.quick else (5 if swarm else full)
         return self.trials or usual
 
     def repeat(
-        self, trial: Callable[..., Outcome], cases: Mapping[Label, tuple], swarm: bool = False
+        self,
+        trial: Callable[..., Outcome],
+        cases: Mapping[Label, tuple],
+        swarm: bool = False,
+        full: int = 100,
     ) -> dict[Label, Samples]:
         """Call `trial(seed, *arguments)` for each case. All get the same seeds, and so pair up."""
-        seeds = range(self.count(swarm))
+        seeds = range(self.count(swarm, full))
         # Cases take turns, so that a change in the machine's load hits their timings alike.
         calls = {(label, seed): (seed, *cases[label]) for seed in seeds for label in cases}
         done = self.once(trial, calls)

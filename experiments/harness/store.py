@@ -30,7 +30,9 @@ def code_version() -> str:
         *(experiments / "trials").glob("*.py"),
         experiments / "gtsam_baselines.py",
     ]
-    return " ".join([digest(sources), *map(version, ("numpy", "scipy", "cvxpy", "clarabel"))])
+    return " ".join(
+        [digest(sources), *map(version, ("numpy", "scipy", "numba", "cvxpy", "clarabel"))]
+    )
 
 
 class Store:

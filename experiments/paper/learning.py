@@ -35,7 +35,7 @@ def run(lab: Lab) -> Result:
         summary.add(case, label, {"link_spread_m": mean(spread)})
 
     figure, axes = drawing.panels(2, sharey=True)
-    titles, columns = {"plain": "the paper's Algorithm 2", "default": "the unbiased tuner"}, {}
+    titles, columns = {"plain": "the paper's Algorithm 2", "default": "the default"}, {}
     for ax, (label, title) in zip(axes, titles.items(), strict=True):
         sigma, times = runs[DRAWN, label]["link_sigma"], np.arange(lab.steps)
         low, high = np.quantile(sigma, [0.05, 0.95], axis=(0, 2))

@@ -4,11 +4,17 @@ All have one agent, `tag`, a step of 1 s and no stated noise levels. Cases in on
 their noise for a given seed, so that a faulty case differs from the clean one by its fault alone.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cvxloc import Mission, Noise, simulate_tracks
+from cvxloc.problem.arrays import Scalars, Vectors
+
+Places = Mapping[str, tuple[float, ...]]
 
 KNOTS_PER_METRE_A_SECOND = 3600 / 1852
 CURRENT = (0.1, 0.283)  # east and north: 0.3 m/s
@@ -27,54 +33,58 @@ SEABED = {
 }
 
 
-def _circle(seconds, east):
+def _circle(seconds: int, east: float) -> Vectors:
     """Anticlockwise at 1.2 m/s, 60 m from a centre that lies `east` of the origin."""
     angle = 0.02 * np.arange(seconds + 1)
     return np.column_stack([east + 60 * np.cos(angle), 60 * np.sin(angle)])
 
 
-def _figure_of_eight(times):
+def _figure_of_eight(times: Scalars) -> Vectors:
     """Fills the room every 39 s, at up to 0.85 m/s."""
     return np.column_stack([4 + 3.2 * np.sin(0.16 * times), 3 + 2.2 * np.sin(0.32 * times + 0.4)])
 
 
-def _record(track, anchors, seed, range_sigma, **options):
+def _record(
+    track: Vectors, anchors: Places, seed: int, range_sigma: float, **options: Any
+) -> Mission:
     noise = Noise(range_sigma, bearing_sigma_deg=1.5, speed_sigma=0.03, heading_sigma_deg=1.5)
     mission = simulate_tracks({"tag": track}, anchors, seed=seed, noise=noise, **options)
     return replace(mission, noise=Noise(), step=1.0)
 
 
-def _ranges_alone(track, anchors, seed, range_sigma, step=1.0):
+def _ranges_alone(
+    track: Vectors, anchors: Places, seed: int, range_sigma: float, step: float = 1.0
+) -> Mission:
     mission = _record(track, anchors, seed, range_sigma, step=step)
     sightings = mission.sightings.drop(columns="bearing_deg")
     return Mission(sightings=sightings, anchors=mission.anchors, truth=mission.truth)
 
 
-def _keep(mission, rows):
+def _keep(mission: Mission, rows: pd.Series) -> Mission:
     return replace(mission, sightings=mission.sightings[rows].reset_index(drop=True))
 
 
-def _edit(mission, table, **columns):
+def _edit(mission: Mission, table: str, **columns: Any) -> Mission:
     return replace(mission, **{table: getattr(mission, table).assign(**columns)})
 
 
-def _east_and_north(velocities):
+def _east_and_north(velocities: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     heading = np.radians(velocities["heading_deg"])
     return velocities["speed"] * np.sin(heading), velocities["speed"] * np.cos(heading)
 
 
-def _other_draws(seed):
+def _other_draws(seed: int) -> np.random.Generator:
     """A stream that is independent of the simulator's."""
     return np.random.default_rng([seed, 1])
 
 
-def clean_sea(seed):
+def clean_sea(seed: int) -> Mission:
     """200 s at 40 to 160 m from a ship, whose USBL sights the tag every 5 s; velocities at 1 Hz."""
     mission = _record(_circle(200, 100), {"ship": (0, 0)}, seed, 0.3, links=[("ship", "tag")])
     return _keep(mission, mission.sightings["time"] % 5 == 0)
 
 
-def current(seed, flow=CURRENT):
+def current(seed: int, flow: tuple[float, float] = CURRENT) -> Mission:
     """The velocities are those through the water."""
     mission = clean_sea(seed)
     east, north = _east_and_north(mission.velocities)
@@ -83,19 +93,19 @@ def current(seed, flow=CURRENT):
     return _edit(mission, "velocities", speed=np.hypot(east, north), heading_deg=heading)
 
 
-def dvl_heading_offset(seed, offset_deg=HEADING_OFFSET_DEG):
+def dvl_heading_offset(seed: int, offset_deg: float = HEADING_OFFSET_DEG) -> Mission:
     """Every heading is too far clockwise."""
     mission = clean_sea(seed)
     heading = (mission.velocities["heading_deg"] + offset_deg) % 360
     return _edit(mission, "velocities", heading_deg=heading)
 
 
-def speed_in_knots(seed, factor=KNOTS_PER_METRE_A_SECOND):
+def speed_in_knots(seed: int, factor: float = KNOTS_PER_METRE_A_SECOND) -> Mission:
     mission = clean_sea(seed)
     return _edit(mission, "velocities", speed=factor * mission.velocities["speed"])
 
 
-def dvl_sentinel(seed, value=-32.768):
+def dvl_sentinel(seed: int, value: float = -32.768) -> Mission:
     """For 10 s a DVL without bottom lock writes its mark for no data under `vx` and `vy`."""
     mission = clean_sea(seed)
     rows = mission.velocities
@@ -103,14 +113,15 @@ def dvl_sentinel(seed, value=-32.768):
     return replace(mission, velocities=rows[["time", "agent"]].assign(vx=east, vy=north))
 
 
-def dvl_zeros(seed):
+def dvl_zeros(seed: int) -> Mission:
     return dvl_sentinel(seed, 0.0)
 
 
-def sound_speed(seed, scale=RANGE_SCALE):
+def sound_speed(seed: int, scale: float = RANGE_SCALE) -> Mission:
     """120 s at a depth of 20 m. Four transponders answer every 2 s, with ranges 3.4% too long."""
     track = np.column_stack([_circle(120, 100), np.full(121, -20.0)])
     mission = _record(track, SEABED, seed, 0.2)
+    assert mission.truth is not None
     sightings = mission.sightings.drop(columns=["bearing_deg", "elevation_deg"])
     depth = _other_draws(seed).normal(-track[:, 2], 0.1)
     mission = replace(
@@ -122,7 +133,7 @@ def sound_speed(seed, scale=RANGE_SCALE):
     return _keep(mission, sightings["time"] % 2 == 0)
 
 
-def round_robin_no_velocity(seed):
+def round_robin_no_velocity(seed: int) -> Mission:
     """80 s in 2D. One range a second, to each of four transponders in turn."""
     anchors = {name: place[:2] for name, place in SEABED.items()}
     mission = _ranges_alone(_circle(80, 0), anchors, seed, 0.2)
@@ -130,19 +141,19 @@ def round_robin_no_velocity(seed):
     return _keep(mission, mission.sightings["time"] % len(anchors) == turn)
 
 
-def clean_room(seed):
+def clean_room(seed: int) -> Mission:
     """80 s of UWB ranges at 1 Hz to the corners of a room, and nothing else."""
-    return _ranges_alone(_figure_of_eight(np.arange(81)), ROOM, seed, 0.05)
+    return _ranges_alone(_figure_of_eight(np.arange(81.0)), ROOM, seed, 0.05)
 
 
-def offset_per_anchor(seed, offsets=ANCHOR_OFFSETS):
+def offset_per_anchor(seed: int, offsets: Mapping[str, float] = ANCHOR_OFFSETS) -> Mission:
     """Each anchor has an antenna delay of its own."""
     mission = clean_room(seed)
     rows = mission.sightings
     return _edit(mission, "sightings", range=rows["range"] + rows["target"].map(offsets))
 
 
-def fast_ranges_no_velocity(seed):
+def fast_ranges_no_velocity(seed: int) -> Mission:
     """40 s of the room's ranges at 10 Hz, so ten rounds to a step."""
     mission = _ranges_alone(_figure_of_eight(np.arange(401) / 10), ROOM, seed, 0.05, step=0.1)
     # A log has the stamp 0.3, where three steps of 0.1 give 0.30000000000000004.
@@ -151,7 +162,7 @@ def fast_ranges_no_velocity(seed):
     return mission
 
 
-def spikes_no_velocity(seed, spikes=12):
+def spikes_no_velocity(seed: int, spikes: int = 12) -> Mission:
     """Some of the room's 324 ranges are 10 to 26 m too long."""
     mission, rng = clean_room(seed), _other_draws(seed)
     ranges = mission.sightings["range"].to_numpy(copy=True)
@@ -159,10 +170,11 @@ def spikes_no_velocity(seed, spikes=12):
     return _edit(mission, "sightings", range=ranges)
 
 
-def fixes_only(seed, jump=2.0):
+def fixes_only(seed: int, jump: float = 2.0) -> Mission:
     """80 s of fixes at a quarter of the room's pace. They state their σ, and four jump east."""
     mission = _record(_figure_of_eight(np.arange(81) / 4), ROOM, seed, 0.05)
     truth, sigma = mission.truth, 0.15
-    x, y = _other_draws(seed).normal(truth[["x", "y"]], sigma).T
+    assert truth is not None
+    x, y = np.transpose(_other_draws(seed).normal(truth[["x", "y"]], sigma))
     fixes = truth.assign(x=x + jump * truth["time"].isin(JUMP_TIMES), y=y, sigma=sigma)
     return Mission(fixes=fixes, truth=truth)

@@ -14,7 +14,7 @@ from cvxloc.evaluation.score import errors
 from cvxloc.mission.channels import LEVEL_NAMES
 from cvxloc.mission.noise import PAPER_LEVELS
 from cvxloc.problem.arrays import Vectors, lengths, unit
-from experiments.trials import Outcome
+from experiments.trials import Outcome, faults
 
 SKIP = 20
 """Steps left out of a figure that is about the steady state."""
@@ -103,6 +103,13 @@ def _filter(mission: Mission, seed: int, method: Filter) -> Tracks:
     return run_ekf(mission, true_start(mission), **options)
 
 
+def _link_sigmas(tracks: Tracks) -> np.ndarray:
+    """(steps, links): each range's σ as last learnt. The filter learns only now and then."""
+    links = tracks.link_noise[tracks.link_noise.agent != tracks.link_noise.target]
+    learnt = links.pivot(index="time", columns=["agent", "target"], values="sigma")
+    return learnt.reindex(tracks.times, method="ffill").to_numpy()
+
+
 def _localize(mission: Mission, seed: int, method: Pipeline) -> tuple[Tracks, Outcome]:
     options, stamps = method._asdict(), []
     theta, factor = options.pop("theta"), options.pop("factor")
@@ -120,9 +127,7 @@ def _localize(mission: Mission, seed: int, method: Pipeline) -> tuple[Tracks, Ou
     tracks = localize(mission, tune=bool(method.tuner), progress=stopwatch, **options)
     more: Outcome = {"cpu_ms": 1e3 * np.diff(stamps), "rounds": tracks.effort["rounds"].to_numpy()}
     if method.tuner:
-        links = tracks.link_noise[tracks.link_noise.agent != tracks.link_noise.target]
-        more["link_sigma"] = links["sigma"].to_numpy().reshape(links["time"].nunique(), -1)
-        more |= tracks.noise
+        more |= {"link_sigma": _link_sigmas(tracks), **tracks.noise}
     return tracks, more
 
 
@@ -135,6 +140,13 @@ def track(seed: int, world: World, method: Pipeline | Filter) -> Outcome:
         tracks, more = _localize(mission, seed, method)
     coverage = score(tracks, mission.truth, skip=SKIP).coverage
     return {"errors": errors(tracks, mission.truth), "coverage": coverage, **more}
+
+
+def track_faults(seed: int, case: str, calibrate: bool) -> Outcome:
+    """`case` names a mission of `faults`. The estimator is told neither its fault nor its noise."""
+    mission = getattr(faults, case)(seed)
+    scored = score(localize(mission, calibrate=calibrate), mission.truth, skip=SKIP)
+    return {"error_m": scored.mean_error, "coverage": scored.coverage}
 
 
 def tune_filter(world: World, gates: tuple[float, ...], count: int) -> Outcome:
