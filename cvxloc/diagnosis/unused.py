@@ -44,7 +44,7 @@ def early_fixes(mission: Mission, timeline: Timeline) -> Notice | None:
 
 
 def missing_heading(mission: Mission) -> Notice | None:
-    """The filter uses any angle that a row has, so only a speed without a heading is worth a word."""
+    """The filter uses any angle that a row has, so only a missing heading is worth a word."""
     table = mission.velocities
     lacking = (np.abs(column(table, "speed")) > 0) & np.isnan(column(table, "heading_deg"))
     if not lacking.any():

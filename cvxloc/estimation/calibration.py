@@ -34,9 +34,9 @@ def _offsets(state: State, levels: Levels, found: np.ndarray) -> dict[int, np.nd
     """
     unit = np.vstack([np.eye(state.size), np.zeros(state.size)])  # the last row for no entry
     agents, anchors = (np.flatnonzero(levels.applies[k]) for k in (q.SLIP, q.ANCHOR_OFFSET))
-    own = unit[state.index[q.FLEET_OFFSET, 0]] + unit[state.index[q.RANGE_OFFSET, agents]]
+    own = unit[state.slots[q.FLEET_OFFSET, 0]] + unit[state.slots[q.RANGE_OFFSET, agents]]
     listed = found[q.RANGE_OFFSET, agents]
-    entries = state.index[q.ANCHOR_OFFSET, anchors]
+    entries = state.slots[q.ANCHOR_OFFSET, anchors]
     totals = unit[entries[entries >= 0]] + own.mean(axis=0)
     apart = totals - totals.sum(axis=0) / max(len(totals), 1)
     variances = np.sum(apart @ state.covariance[: state.size, : state.size] * apart, axis=1)
@@ -48,7 +48,7 @@ def _offsets(state: State, levels: Levels, found: np.ndarray) -> dict[int, np.nd
 
 
 def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFrame:
-    found = (levels.presence > 1 - 2 * PRESENT) & (state.index >= 0)
+    found = (levels.presence > 1 - 2 * PRESENT) & (state.slots >= 0)
     names, rows, size = list(roster.numbers), [], state.size
 
     def add(kind: str, unit: str, forms: dict[int, np.ndarray]) -> None:
@@ -59,11 +59,11 @@ def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFr
                 value, sigma = 1 / value, sigma / value**2
             rows.append((kind, names[owner], value, sigma, unit))
 
-    if (state.index[q.FLEET_OFFSET] >= 0).any():
+    if (state.slots[q.FLEET_OFFSET] >= 0).any():
         add("range_offset", "m", _offsets(state, levels, found))
     for quantity, (kinds, unit, factor) in _LISTED.items():
         for axis, kind in enumerate(kinds):
-            entries = {k: state.index[quantity, k] + axis for k in np.flatnonzero(found[quantity])}
-            add(kind, unit, {k: factor * (np.arange(size) == i) for k, i in entries.items()})
+            entries = {k: state.slots[quantity, k] + axis for k in np.flatnonzero(found[quantity])}
+            add(kind, unit, {int(k): factor * (np.arange(size) == i) for k, i in entries.items()})
     table = pd.DataFrame(rows, columns=list(CALIBRATION_COLUMNS))
     return table if rows else table.astype({"value": float, "sigma": float})

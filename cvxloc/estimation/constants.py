@@ -82,7 +82,7 @@ def _cavities(
 def reduced_levels(state: State, sizes: Scalars) -> tuple[Indices, Indices, Scalars, Scalars]:
     """For each error in the state: its quantity, its owner, its level and the chance that it is."""
     held, quantity, owner = constant_entries(state)
-    leads = np.flatnonzero(state.index[quantity, owner] == held)
+    leads = np.flatnonzero(state.slots[quantity, owner] == held)
     if not len(leads):
         return quantity, owner, np.zeros(0), np.zeros(0)
     usual, kind = sizes[quantity], quantity[leads]
@@ -99,7 +99,7 @@ def reduced_levels(state: State, sizes: Scalars) -> tuple[Indices, Indices, Scal
     chances, squares = np.tile(_CHANCES, (len(kind), 1)), _LADDER[:, None] ** 2
     # An offset of all ranges is so common that it is as likely as not.
     prior = chances * np.where(
-        (kind[:, None] == FLEET_OFFSET) & (_LADDER > _LADDER[0]), 1 / PRESENT, 1
+        (kind[:, None] == FLEET_OFFSET) & np.arange(len(_LADDER)).astype(bool), 1 / PRESENT, 1
     )
     for _ in range(_ROUNDS):
         known, shown = (part[:, None] for part in _cavities(information, pull, level, members))

@@ -46,7 +46,7 @@ def _vacancy(state: State, quantity: int) -> int:
             if oldest < 0 or entries[i].time < entries[oldest].time:
                 oldest = i
     if held >= LINKS_IN_VIEW:
-        state.index[quantity, entries[oldest].owner] = -1
+        state.slots[quantity, entries[oldest].owner] = -1
         return oldest
     state.header[0].length += axes_of(state, quantity)
     return int(size)
@@ -55,7 +55,7 @@ def _vacancy(state: State, quantity: int) -> int:
 @compiled
 def _admit(state: State, tape: Tape, quantity: int, owner: int) -> int:
     level = state.levels[quantity, owner]
-    first = state.index[quantity, owner] = _vacancy(state, quantity)
+    first = state.slots[quantity, owner] = _vacancy(state, quantity)
     for i in range(first, first + axes_of(state, quantity)):
         entry = state.entries[i]
         entry.quantity, entry.owner, entry.time, entry.level = quantity, owner, -math.inf, level
@@ -66,9 +66,9 @@ def _admit(state: State, tape: Tape, quantity: int, owner: int) -> int:
 @compiled
 def entry_of(state: State, tape: Tape, quantity: int, owner: int) -> int:
     """A quantity's first entry, or −1 if its level is zero."""
-    if state.index[quantity, owner] < 0 and state.levels[quantity, owner] > 0:
+    if state.slots[quantity, owner] < 0 and state.levels[quantity, owner] > 0:
         return _admit(state, tape, quantity, owner)
-    return state.index[quantity, owner]
+    return state.slots[quantity, owner]
 
 
 @compiled

@@ -77,7 +77,7 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         judge(state, row, fit.surprise[part], density)
         if part < 2:
             fading = q.BEARING_FADING if part else q.RANGE_FADING
-            fit.residual[part] += value(state, state.index[fading, row.link])
+            fit.residual[part] += value(state, state.slots[fading, row.link])
             fit.sigma[part] = math.sqrt(noise[2] + fading_variance(state, fading, row.link))
     state.owners[row.link].scored = row.time
 

@@ -33,9 +33,9 @@ def _axis(axis: int) -> Triple:
 @compiled
 def _sensor_errors(state: State, body: int) -> tuple[float, float]:
     """1 + k and θ."""
-    index = state.index[:, body]
-    angle = value(state, index[q.HEADING_OFFSET]) + value(state, index[q.HEADING_WALK])
-    return 1 + value(state, index[q.SPEED_SCALE]), angle
+    slots = state.slots[:, body]
+    angle = value(state, slots[q.HEADING_OFFSET]) + value(state, slots[q.HEADING_WALK])
+    return 1 + value(state, slots[q.SPEED_SCALE]), angle
 
 
 @compiled
@@ -46,15 +46,15 @@ def accelerate(
 
     That is the sum of two of rank one: a change of velocity at half time, and a change of place.
     """
-    index, axes = state.index[:, body], state.header[0].dimension
+    slots, axes = state.slots[:, body], state.header[0].dimension
     scale, angle = _sensor_errors(state, body)
     over_ground = times(scale, turned(direction, -angle))
     for lever, gain, span in ((seconds / 2, 1.0, seconds), (seconds, 0.0, seconds / 12)):
         begin(state)
-        put_vector(state, index[q.POSITION], axes, times(lever, over_ground))
-        put_vector(state, index[q.ODOMETER], axes, times(lever, direction))
+        put_vector(state, slots[q.POSITION], axes, times(lever, over_ground))
+        put_vector(state, slots[q.ODOMETER], axes, times(lever, direction))
         if gain:
-            put_vector(state, index[q.VELOCITY], axes, direction)
+            put_vector(state, slots[q.VELOCITY], axes, direction)
         parts = rate[0], rate[1], rate[2] * span, rate[3], rate[4] * span
         disturb(state, tape, parts[2] + parts[4], parts)
 
@@ -68,27 +68,27 @@ def swerve(state: State, tape: Tape, body: int) -> None:
 
 @compiled
 def _travel(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -> None:
-    index, axes = state.index[:, body], state.header[0].dimension
+    slots, axes = state.slots[:, body], state.header[0].dimension
     scale, angle = _sensor_errors(state, body)
-    velocity = vector(state, index[q.VELOCITY], axes)
-    aligned, current = turned(velocity, -angle), vector(state, index[q.CURRENT], 2)
+    velocity = vector(state, slots[q.VELOCITY], axes)
+    aligned, current = turned(velocity, -angle), vector(state, slots[q.CURRENT], 2)
     by_angle = times(-seconds * scale, turning(aligned))
     for axis in range(axes):
         begin(state)
         by_velocity = times(seconds * scale, turned(_axis(axis), angle))
-        put_vector(state, index[q.VELOCITY], axes, by_velocity)
+        put_vector(state, slots[q.VELOCITY], axes, by_velocity)
         # A sensor that is silent shows nothing of its errors.
         if not in_gap:
-            put(state, index[q.SPEED_SCALE], seconds * aligned[axis])
+            put(state, slots[q.SPEED_SCALE], seconds * aligned[axis])
         if axis < 2 and not in_gap:
-            put(state, index[q.HEADING_OFFSET], by_angle[axis])
-            put(state, index[q.HEADING_WALK], by_angle[axis])
-            if index[q.CURRENT] >= 0:
-                put(state, index[q.CURRENT] + axis, seconds)
-        shear(state, tape, index[q.POSITION] + axis)
-        state.mean[index[q.POSITION] + axis] += seconds * (current[axis] + scale * aligned[axis])
-        if index[q.ODOMETER] >= 0:
-            _integrate(state, tape, index[q.ODOMETER] + axis, index[q.VELOCITY] + axis, seconds)
+            put(state, slots[q.HEADING_OFFSET], by_angle[axis])
+            put(state, slots[q.HEADING_WALK], by_angle[axis])
+            if slots[q.CURRENT] >= 0:
+                put(state, slots[q.CURRENT] + axis, seconds)
+        shear(state, tape, slots[q.POSITION] + axis)
+        state.mean[slots[q.POSITION] + axis] += seconds * (current[axis] + scale * aligned[axis])
+        if slots[q.ODOMETER] >= 0:
+            _integrate(state, tape, slots[q.ODOMETER] + axis, slots[q.VELOCITY] + axis, seconds)
 
 
 @compiled
@@ -109,8 +109,8 @@ def _walk(state: State, tape: Tape, entry: int, quantity: int, body: int, span: 
 
 @compiled
 def _wander(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -> None:
-    index, levels, axes = state.index[:, body], state.levels[:, body], state.header[0].dimension
-    first = index[q.VELOCITY]
+    slots, levels, axes = state.slots[:, body], state.levels[:, body], state.header[0].dimension
+    first = slots[q.VELOCITY]
     level = vector(state, first, 2)
     along, across, _ = frame(level)
     # Along and across differ only as far as the direction of travel is known.
@@ -124,20 +124,20 @@ def _wander(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -
     if axes == 3:
         rate = body, q.VERTICAL, levels[q.VERTICAL] ** 2, q.NO_LEVEL, 0.0
         accelerate(state, tape, body, UP, seconds, rate)
-    if index[q.ODOMETER] >= 0:
+    if slots[q.ODOMETER] >= 0:
         metres = seconds * norm(vector(state, first, axes))
         for axis in range(axes):
-            _walk(state, tape, index[q.POSITION] + axis, q.SLIP, body, metres)
-    if index[q.HEADING_WALK] >= 0:
-        _walk(state, tape, index[q.HEADING_WALK], q.HEADING_WALK, body, seconds)
-        if index[q.HEADING_DRIFT] >= 0:
-            _integrate(state, tape, index[q.HEADING_WALK], index[q.HEADING_DRIFT], seconds)
+            _walk(state, tape, slots[q.POSITION] + axis, q.SLIP, body, metres)
+    if slots[q.HEADING_WALK] >= 0:
+        _walk(state, tape, slots[q.HEADING_WALK], q.HEADING_WALK, body, seconds)
+        if slots[q.HEADING_DRIFT] >= 0:
+            _integrate(state, tape, slots[q.HEADING_WALK], slots[q.HEADING_DRIFT], seconds)
 
 
 @compiled
 def forget_velocity(state: State, tape: Tape, body: int) -> None:
     for axis in range(state.header[0].dimension):
-        reset(state, tape, state.index[q.VELOCITY, body] + axis, 0.0, unknown_speed(state, body))
+        reset(state, tape, state.slots[q.VELOCITY, body] + axis, 0.0, unknown_speed(state, body))
 
 
 @compiled
@@ -146,7 +146,7 @@ def predict(state: State, tape: Tape, body: int, time: float) -> None:
     owner = state.owners[body]
     if owner.fixed:
         return
-    if state.index[q.POSITION, body] < 0:
+    if state.slots[q.POSITION, body] < 0:
         for quantity in (q.POSITION, q.VELOCITY):
             entry_of(state, tape, quantity, body)
         forget_velocity(state, tape, body)
@@ -164,6 +164,6 @@ def position_of(state: State, body: int) -> Triple:
     if not owner.located:
         return math.nan, math.nan, math.nan
     if not owner.fixed:
-        return vector(state, state.index[q.POSITION, body], state.header[0].dimension)
-    error = vector(state, state.index[q.ANCHOR_POSITION, body], 2)
+        return vector(state, state.slots[q.POSITION, body], state.header[0].dimension)
+    error = vector(state, state.slots[q.ANCHOR_POSITION, body], 2)
     return owner.place[0] + error[0], owner.place[1] + error[1], owner.place[2]

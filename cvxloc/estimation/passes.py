@@ -39,7 +39,7 @@ def run(
 
 def _largest(state: State) -> int:
     """The most entries that the state can come to hold."""
-    owners = ((state.levels > 0) | (state.index >= 0)).sum(axis=1)
+    owners = ((state.levels > 0) | (state.slots >= 0)).sum(axis=1)
     owners[IS_FADING] = np.minimum(owners[IS_FADING], LINKS_IN_VIEW)
     return int(owners @ np.minimum(AXES, state.dimension))
 

@@ -24,7 +24,7 @@ _ANCHOR_SIGMA = float(FLOORS[0])  # a moving anchor's position is taken as all b
 @compiled
 def _begin_with_position(state: State, body: int, direction: Triple) -> None:
     begin(state)
-    put_vector(state, state.index[q.POSITION, body], state.header[0].dimension, direction)
+    put_vector(state, state.slots[q.POSITION, body], state.header[0].dimension, direction)
 
 
 @compiled
@@ -62,7 +62,7 @@ def use_fix(state: State, tape: Tape, row: Record, fit: Record) -> None:
 
 @compiled
 def use_anchor(state: State, tape: Tape, row: Record, fit: Record) -> None:
-    owner, first = state.owners[row.agent], state.index[q.POSITION, row.agent]
+    owner, first = state.owners[row.agent], state.slots[q.POSITION, row.agent]
     if owner.located and owner.anchor:
         _measure(state, tape, row, fit, _ANCHOR_SIGMA)
     else:
@@ -75,7 +75,7 @@ def use_anchor(state: State, tape: Tape, row: Record, fit: Record) -> None:
 def use_start(state: State, tape: Tape, row: Record, fit: Record) -> None:
     """Put an agent where the relaxation found it. The further from its track, the dearer."""
     header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
-    first = state.index[q.POSITION, agent]
+    first = state.slots[q.POSITION, agent]
     if owner.located:
         way = plus(load(row.value), -1.0, position_of(state, agent))
         _begin_with_position(state, agent, frame(way)[0])

@@ -5,6 +5,7 @@ whose positions are not in doubt serve as its anchors.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -181,6 +182,15 @@ class _Window:
 
     def _assemble(self, terms: Terms) -> Horizon | None:
         ranged = terms.weight.max(axis=1) > 0
+        if not ranged.any():
+            return None
+        # A start need not be exact, and weights that lie too far apart cannot be factorised.
+        usual = np.median(terms.weight[ranged].max(axis=1))
+        weight = np.clip(terms.weight, usual * 1e-4, usual * 1e4) * (terms.weight > 0)
+        sharpest = 1e4 * usual * np.where(ranged, terms.radius**2, np.inf)
+        terms = replace(
+            terms, weight=weight, concentration=np.minimum(terms.concentration, sharpest)
+        )
         held = find_anchoring(terms[ranged], len(self.times), len(self.agents)).held
         if not held.any():
             return None

@@ -25,7 +25,7 @@ def _uncertainty(state: State, first: int, covariance: np.ndarray) -> None:
     for i in range(axes):
         for j in range(axes):
             covariance[i, j] = rows[i, first + j]
-    for entry in state.index[q.ANCHOR_OFFSET]:
+    for entry in state.slots[q.ANCHOR_OFFSET]:
         if entry >= 0:
             level = state.entries[entry].level
             excess = max(_UNSEEN_OFFSET**2 - level**2, 0.0) / level**4
@@ -44,7 +44,7 @@ def report(state: State, tape: Tape, row: Record, estimates: np.ndarray) -> None
         if owner.anchor or not owner.located or is_overdue(owner.heard, row.time, header.step):
             continue
         predict(state, tape, body, row.time)
-        first = state.index[q.POSITION, body]
+        first = state.slots[q.POSITION, body]
         estimate.status = OK if row.time - owner.tied < header.window * (1 - 1e-9) else COASTING
         store(estimate.position, position_of(state, body))
         _uncertainty(state, first, estimate.covariance)

@@ -35,9 +35,9 @@ def _lines_of_sight(state: State, tape: Tape, row: Record) -> tuple[Triple, Trip
 def _begin_with_ends(state: State, row: Record, gradient: Triple) -> None:
     axes = state.header[0].dimension
     begin(state)
-    put_vector(state, state.index[q.POSITION, row.agent], axes, times(-1.0, gradient))
-    put_vector(state, state.index[q.POSITION, row.target], axes, gradient)
-    put_vector(state, state.index[q.ANCHOR_POSITION, row.target], 2, gradient)
+    put_vector(state, state.slots[q.POSITION, row.agent], axes, times(-1.0, gradient))
+    put_vector(state, state.slots[q.POSITION, row.target], axes, gradient)
+    put_vector(state, state.slots[q.ANCHOR_POSITION, row.target], 2, gradient)
 
 
 @compiled
@@ -96,7 +96,7 @@ def bearing_innovation(state: State, tape: Tape, row: Record, part: int) -> floa
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
         entry_of(state, tape, q.BEARING_OFFSET, observer),
-        state.index[q.HEADING_WALK, observer],
+        state.slots[q.HEADING_WALK, observer],
         fading_entry(state, tape, q.BEARING_FADING, row.link, row.time),
     )
     bearing, elevation = row.value[1], 0.0 if math.isnan(row.value[2]) else row.value[2]

@@ -56,12 +56,15 @@ def smooth(
 
     reports = blank_rows(len(times), kinds.REPORT, times)
     reports["line"] = np.arange(len(times))
-    rows, before = joined(rows, reports), np.inf
+    rows, before = joined(rows, reports), np.full(3, np.inf)
     for _ in range(PASSES):
         estimates = np.zeros((len(times), len(agents) + 1), ESTIMATE)
         estimates["status"] = UNANCHORED
         state, fits, _ = there_and_back(with_priors(blank, levels.table, owners), rows, estimates)
         estimates = estimates[:, :-1]
+        # P − P N P can round to less than zero, where a later row is far sharper than all before.
+        variances = np.einsum("knii->kni", estimates["covariance"])
+        np.abs(variances, out=variances)
         located = estimates["status"] != UNANCHORED
         positions = np.where(located[:, :, None], estimates["position"], np.nan)
         moves = np.linalg.norm(positions - before, axis=2)[located]

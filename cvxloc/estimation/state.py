@@ -17,24 +17,30 @@ SCHEDULE = record_type(last="f8", usual="f8")
 """When something last happened, and the interval at which it does."""
 
 OWNER = record_type(
-    seat="i8", anchor="?", fixed="?", located="?", place=("f8", 3), time="f8", bow="f8",
-    heard=SCHEDULE, odometry=SCHEDULE, scored="f8", tied="f8", started="f8", dropout="?",
-    swerved="f8", steady="f8", doubt="f8", doubted="f8", sighted="f8", rejected="f8",
-    pace="f8",
+    seat="i8", anchor="?", fixed="?", located="?", place=("f8", 3), time="f8",
+    heard=SCHEDULE, odometry=SCHEDULE, bow="f8", pace="f8",
+    started="f8", sighted="f8", tied="f8", scored="f8", rejected="f8",
+    swerved="f8", steady="f8", dropout="?", doubt="f8", doubted="f8",
 )  # fmt: skip
 """What is noted of a body or a link, outside the state.
 
-`seat` is its column among the estimates, `time` that of its entries, and `bow` its last heading. `tied` is when a chain of sightings last
-joined it to an anchor or a fix. `swerved` and `steady` are when its velocity rows began and ceased
-to surprise. `doubt` is the log odds that it is lost, which have been rising since `doubted`.
+- `seat` is its column among the estimates, and `time` that of its entries.
+- `heard` follows all the rows that name it, and `odometry` its velocity rows.
+- `bow` is its last heading, and `pace` the speed that it may have while none is known.
+- `started`, `sighted` and `tied` are when it was last given a start, in a sighting or fix, and
+  joined by a chain of those to an anchor. `scored` and `rejected` are when a link's row last was.
+- `swerved` and `steady` are when its velocity rows began and ceased to surprise. In a `dropout`
+  they are not believed.
+- `doubt` is the log odds that it is lost, which have been rising since `doubted`.
 """
 
 HEADER = record_type(
     dimension="i8", length="i8", terms="i8", evidence="f8", score="f8",
     outliers="f8", manoeuvres="f8", step="f8", window="f8",
 )  # fmt: skip
-"""`evidence` is the log marginal likelihood of the rows so far, and `score` the part of it by which
-hypotheses are compared. `outliers` and `manoeuvres` are prior probabilities per row."""
+"""`length` counts the entries in use, and `terms` those of the linear form. `evidence` is the log
+marginal likelihood of the rows so far, and `score` the part of it by which hypotheses are compared.
+`outliers` and `manoeuvres` are prior probabilities per row. `step` and `window` are in seconds."""
 
 FIT = record_type(
     used="?", ends=("f8", (2, 3)), residual=("f8", 3), sigma=("f8", 3), surprise=("f8", 3)
@@ -57,7 +63,7 @@ class State(NamedTuple):
     """A Gaussian over the first `header.length` entries, and what is needed to go on from it.
 
     Attributes:
-        index: (quantities, owners) each quantity's first entry, or −1.
+        slots: (quantities, owners) each quantity's first entry, or −1.
         levels: (quantities, owners).
         columns, values: the sparse linear form that is being built, such as a Jacobian's row.
         work: scratch space.
@@ -68,7 +74,7 @@ class State(NamedTuple):
     covariance: np.ndarray
     entries: np.ndarray
     owners: np.ndarray
-    index: np.ndarray
+    slots: np.ndarray
     levels: np.ndarray
     columns: np.ndarray
     values: np.ndarray
@@ -101,16 +107,16 @@ class State(NamedTuple):
         entries = np.zeros(size + room, ENTRY)
         entries[:size] = self.entries[:size]
         return State(
-            self.header.copy(), mean, covariance, entries, self.owners.copy(), self.index.copy(),
+            self.header.copy(), mean, covariance, entries, self.owners.copy(), self.slots.copy(),
             self.levels, self.columns, self.values, np.zeros(size + room),
         )  # fmt: skip
 
     def under(self, levels: np.ndarray, owners: np.ndarray) -> "State":
         """A copy under these levels, which also has those of `owners` that are new to it."""
         known = len(self.owners)
-        owners, index = owners.copy(), np.full(levels.shape, -1)
-        owners[:known], index[:, :known] = self.owners, self.index
-        return self.copy()._replace(levels=levels, owners=owners, index=index)
+        owners, slots = owners.copy(), np.full(levels.shape, -1)
+        owners[:known], slots[:, :known] = self.owners, self.slots
+        return self.copy()._replace(levels=levels, owners=owners, slots=slots)
 
 
 def new_owner(anchor: bool = False, place: np.ndarray | None = None) -> np.ndarray:

@@ -71,7 +71,7 @@ def _allow_manoeuvres(
         chance = 1 - mixture(surprise, header.manoeuvres)[1]
         likeliest = max(likeliest, chance)
         if chance > header.manoeuvres and not state.owners[agent].dropout:
-            # A change at an unknown time in the interval shows in its mean with a third of its variance.
+            # The interval's mean shows a third of the variance of a change at an unknown time.
             rate = unlearnt(3 * (chance * change) ** 2 / seconds)
             accelerate(state, tape, agent, axes[part], seconds, rate)
             header.evidence += chance * math.log(header.manoeuvres)
@@ -85,13 +85,13 @@ def _keep_speed(state: State, agent: int, predicted: Triple, best: Triple) -> No
     aside = dot(frame(predicted)[1], best)
     lost = min(aside**2 / (2 * dot(predicted, predicted) + 1e-12), 1.0) * across / (along + across)
     for axis in range(2):
-        state.mean[state.index[q.VELOCITY, agent] + axis] -= lost * predicted[axis]
+        state.mean[state.slots[q.VELOCITY, agent] + axis] -= lost * predicted[axis]
 
 
 @compiled
 def _turn_covariance(state: State, tape: Tape, agent: int, before: Triple) -> None:
     """What is known of the speed stays with the track as it turns. Three shears make a rotation."""
-    first = state.index[q.VELOCITY, agent]
+    first = state.slots[q.VELOCITY, agent]
     along, across = state.levels[q.ALONG, agent] ** 2, state.levels[q.ACROSS, agent] ** 2
     after = vector(state, first, 2)
     doubt = state.covariance[first, first] + state.covariance[first + 1, first + 1]
@@ -131,7 +131,7 @@ def _measure(
     _form(state, entry, seconds, frame(measured)[1])
     best = plus(predicted, spread(state) / (spread(state) + noise[2] + noise[4]), change)
     _keep_speed(state, agent, predicted, best)
-    before = vector(state, state.index[q.VELOCITY, agent], 2)
+    before = vector(state, state.slots[q.VELOCITY, agent], 2)
     axes = frame(best if parts != 2 else (best[0], best[1], 0.0))
     for part in range(parts):
         innovation = dot(axes[part], measured) - _form(state, entry, seconds, axes[part])
@@ -147,10 +147,10 @@ def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
         owner.bow = row.value[1]
         for quantity in _ERRORS:
             entry_of(state, tape, quantity, agent)
-    odometer = state.index[q.ODOMETER, agent]
+    odometer = state.slots[q.ODOMETER, agent]
     after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)
     if odometer < 0 or after_gap or not 0 < seconds < math.inf:
-        _measure(state, tape, row, fit, state.index[q.VELOCITY, agent], 1.0)
+        _measure(state, tape, row, fit, state.slots[q.VELOCITY, agent], 1.0)
     else:
         _measure(state, tape, row, fit, odometer, seconds)
     for axis in range(header.dimension if odometer >= 0 else 0):

@@ -166,7 +166,8 @@ def follow(
             estimator.blank, joined(rows, events), estimator.levels, clock, agents
         )
         estimates["status"][undecided & (estimates["status"] != UNANCHORED)] = AMBIGUOUS
-        effort = effort.sum(axis=0, keepdims=True) + [time.perf_counter() - began, 0, 0]
+        effort = effort.sum(axis=0, keepdims=True)
+        effort[0, 0] += time.perf_counter() - began
     levels.note(times[-1])
     seconds, iterations, failures = effort.T
     columns = times[-len(effort) :], seconds, iterations.astype(int), 0, 0, 0, failures == 0

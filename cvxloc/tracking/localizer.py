@@ -147,7 +147,7 @@ class Localizer:
         )
 
     def _grid_for(self, time: float) -> Grid | None:
-        """Instants begin at the first row, unless it lies so far before the rest that it is a stray."""
+        """Instants begin at the first row, unless that is a stray from long before the rest."""
         if self._next <= 1 and (strays := self._inbox.drop_strays(time, _STRAY_STEPS * self._step)):
             self.late, self._grid, self._engine, self._next = self.late + strays, None, None, 0
         if self._grid is not None:

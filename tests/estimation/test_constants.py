@@ -47,7 +47,7 @@ def posterior(errors, forms, values, sigma, prior=3.0):
     usual, forms = q.USUAL[[quantity for quantity, _ in held]], np.array(forms, dtype=float)
     for entry, key in enumerate(held):
         state.entries[entry] = *key, 0.0, prior * usual[entry]
-        state.index[key] = held.index(key)
+        state.slots[key] = held.index(key)
     spread = np.linalg.inv(np.eye(len(held)) / prior**2 + forms.T @ forms / sigma**2)
     state.mean[: len(held)] = usual * (spread @ forms.T @ values) / sigma**2
     state.covariance[: len(held), : len(held)] = spread * np.outer(usual, usual)

@@ -10,9 +10,9 @@ from cvxloc.estimation import passes
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.evidence import mixture
-from cvxloc.solvers.likelihood import OUTLIERS
 from cvxloc.estimation.report import _UNSEEN_OFFSET
 from cvxloc.estimation.rows import blank_rows, joined
+from cvxloc.solvers.likelihood import OUTLIERS
 from tests.estimation import kernel
 from tests.estimation.kernel import AGENT, BUOY, PEER, Linear, row
 
@@ -100,7 +100,7 @@ def racing(p):
     levels |= {q.SPEED_SCALE: 1e-5, q.HEADING_OFFSET: 1e-5, q.HEADING_DRIFT: 1e-6, q.CURRENT: 0.1}
     start = kernel.start(AGENT, 0.0, 1.0)
     state, rows = kernel.filtered(kernel.blank_state(p, levels), start), []
-    state.mean[state.index[q.VELOCITY, AGENT] :][:p] = velocity[:p]
+    state.mean[state.slots[q.VELOCITY, AGENT] :][:p] = velocity[:p]
     for time in np.cumsum(rng.uniform(0.3, 1.0, 30)):
         measured = np.nan_to_num(kernel.compass(velocity + rng.normal(0, 0.3, 3), p))
         place = velocity * (time + 0.1) + rng.normal(0, 0.3, 3)

@@ -60,9 +60,9 @@ def test_a_row_is_refused_by_any_state_or_tape_that_it_would_overrun(size):
 
     held = state.entries[: state.size]
     for quantity in np.flatnonzero(q.IS_FADING):
-        links = np.flatnonzero(state.index[quantity] >= 0)
+        links = np.flatnonzero(state.slots[quantity] >= 0)
         assert len(links) == (held["quantity"] == quantity).sum() == min(size[2], LINKS_IN_VIEW)
-        assert (held["owner"][state.index[quantity, links]] == links).all()
+        assert (held["owner"][state.slots[quantity, links]] == links).all()
 
 
 @pytest.mark.parametrize("size", [(64, 0, 0), (80, 0, 0), (2, 200, 210)], ids=str)
