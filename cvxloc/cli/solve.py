@@ -142,6 +142,7 @@ def _levels(tracks: "Tracks", mission: "Mission", stated: set[str]) -> list[tupl
         sensor, unit = LEVELS[level]
         # A level on which the log has no evidence stays where it started.
         moved = abs(tracks.noise[level] / PAPER_LEVELS[level] - 1) > 1e-3
+        moved |= tracks.noise_history[level].nunique() > 1
         origin = "stated" if level in stated else "learnt" if moved else "assumed"
         text = f"{sensor} {tracks.noise[level]:.3g} {unit}".replace(" °", "°")
         rows.setdefault(f"{origin} noise", []).append(text)
