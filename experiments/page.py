@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +12,10 @@ import pandas as pd
 from experiments.tables import TABLES, Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "results.md"
+EXPERIMENTS = sorted({table.experiment for table in TABLES.values()})
 
 _MARKED = re.compile(r"(<!-- table (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_PLOT = re.compile(r"\]\(figures/(\w+\.png)\)")
+_PLOT = re.compile(r"\]\(figures/(\w+)\.png\)")
 
 
 def _number(value: float, half: float) -> str:
@@ -39,13 +41,18 @@ def render(table: Table, folder: Path) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def refresh(folder: Path, page: Path = PAGE) -> None:
-    """Nothing is changed unless every table and plot is there."""
-    text = page.read_text("utf-8")
-    text = _MARKED.sub(
-        lambda found: f"{found[1]}\n{render(TABLES[found[2]], folder)}\n{found[3]}", text
-    )
-    plots = [(folder / name).resolve(strict=True) for name in _PLOT.findall(text)]
+def refresh(folder: Path, page: Path = PAGE, only: Collection[str] = EXPERIMENTS) -> None:
+    """Nothing is changed unless every table and plot of these experiments is there."""
+
+    def refill(found: re.Match[str]) -> str:
+        table = TABLES[found[2]]
+        if table.experiment not in only:
+            return found[0]
+        return f"{found[1]}\n{render(table, folder)}\n{found[3]}"
+
+    text = _MARKED.sub(refill, page.read_text("utf-8"))
+    names = [name for name in _PLOT.findall(text) if name in only]
+    plots = [(folder / f"{name}.png").resolve(strict=True) for name in names]
     (page.parent / "figures").mkdir(exist_ok=True)
     for plot in plots:
         shutil.copyfile(plot, page.parent / "figures" / plot.name)
@@ -55,7 +62,12 @@ def refresh(folder: Path, page: Path = PAGE) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m experiments.page", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default="results", help="default results")
+    parser.add_argument(
+        "--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, metavar="NAME",
+        help="the experiments to refresh; default all",
+    )  # fmt: skip
+    options = parser.parse_args()
     try:
-        refresh(parser.parse_args().folder)
+        refresh(options.folder, only=options.only)
     except (OSError, ValueError) as error:
         parser.error(str(error))

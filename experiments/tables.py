@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from experiments.beyond import faults
+from experiments.beyond.recordings import LOGS, case_of
 from experiments.harness.methods import SCENARIOS
 from experiments.paper.accuracy import PUBLISHED
 from experiments.trials.recordings import METHODS
@@ -30,7 +32,8 @@ def _pairs(first: Picks, second: Picks) -> Picks:
 
 _SCENARIOS = _each("case", *SCENARIOS)
 _THETAS = [f"lawnmower, theta {theta}" for theta in (0, 0.25, 0.5, 1)]
-_MRCLAM = "mrclam7 (headings from motion capture)"
+_MRCLAM = case_of("mrclam7")
+_UNAIDED = {"online": {"method": "no flags"}, "whole log": {"method": "no flags, whole log"}}
 
 TABLES = {
     "accuracy": Table(
@@ -132,6 +135,29 @@ TABLES = {
         "budget", "rounds per step",
         _each("case", 1, 2, 5, 10, 20, 50, measure="to_central"),
         _each("method", *(f"{share}% lost" for share in (0, 20, 50, 80))),
+    ),
+    "faults": Table(
+        "faults", "",
+        _each("case", *faults.CASES),
+        _pairs(
+            _each("method", *faults.COMPARED),
+            _measures({"error (m)": "error_m", "within 95%": "coverage"}),
+        ),
+    ),
+    "logs": Table(
+        "recordings", "",
+        _each("case", *(case_of(log) for log in LOGS if log != "garpos")),
+        _pairs(
+            _UNAIDED,
+            _measures({
+                "error (m)": "error_m", "within 95%": "coverage", "σ / RMS": "sigma_to_rms",
+            }),
+        ),
+    ),
+    "garpos": Table(
+        "recordings", "garpos",
+        _measures({"median error near a ping (m)": "median_at_pings_m"}, case="garpos"),
+        _UNAIDED,
     ),
     "mrclam": Table(
         "recordings", _MRCLAM,

@@ -136,13 +136,22 @@ def test_budget(figures):
     assert ratio["5", "20% lost"] < ratio["1", "20% lost"] < 1.5
 
 
+def test_faults(figures):
+    error = figures("faults").error_m
+    for case, most in [("ship, current of 0.3 m/s", 1.4), ("seabed, ranges 3.4% too long", 1.0)]:
+        assert error[case, "default"] < most < error[case, "calibrate=False"]
+
+
 def test_recordings(figures, recordings, tmp_path):
     chosen = tmp_path / "logs"
     chosen.mkdir()
-    for name in ("mrclam7", "goats14"):
+    for name in ("mrclam7", "goats14", "ntu"):
         (chosen / name).symlink_to(recordings / "logs" / name)
-    error = figures("recordings", chosen).error_m
+    table = figures("recordings", chosen)
+    error = table.error_m
+    assert error["ntu", "no flags, whole log"] < error["ntu", "no flags"] < 0.2
+    assert 1 / 3 < table.sigma_to_rms["ntu", "no flags"] < 3
     for case in ("mrclam7 (headings from motion capture)", "goats14"):
         assert error[case, "gated EKF"] < error[case, "EKF"]
-        assert error[case, "+ refine (default)"] < error[case, "plain"]
-        assert error[case, "+ refine (default)"] < error[case, "dead reckoning"]
+        assert error[case, "default"] < error[case, "plain"]
+        assert error[case, "default"] < error[case, "dead reckoning"]

@@ -26,6 +26,7 @@ def test_tables_and_plots_are_replaced_only_from_complete_results(tmp_path):
     (tmp_path / "speed.csv").write_text(ROWS)
     with pytest.raises(FileNotFoundError, match=r"speed\.png"):
         page.refresh(tmp_path, document)
+    page.refresh(tmp_path, document, only=["accuracy"])
     assert document.read_text("utf-8") == TEXT
 
     (tmp_path / "speed.png").write_bytes(b"plot")
