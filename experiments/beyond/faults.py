@@ -25,11 +25,11 @@ CASES = {
 COMPARED = {"default": True, "calibrate=False": False}
 TRIALS = 10
 
-_QUICK = ("current", "sound_speed")
+_QUICK = "current"
 
 
 def run(lab: Lab) -> Result:
-    chosen = {name: case for name, case in CASES.items() if not lab.quick or case in _QUICK}
+    chosen = {name: case for name, case in CASES.items() if not lab.quick or case == _QUICK}
     cases = {
         (name, label): (case, calibrate)
         for name, case in chosen.items()

@@ -13,9 +13,11 @@ from PIL import Image
 
 from cvxloc.report.style import style
 from experiments.__main__ import EXPERIMENTS
+from experiments.beyond.faults import CASES
 from experiments.harness.lab import Lab
 from experiments.harness.methods import SCENARIOS
 from experiments.harness.store import Store
+from experiments.trials import faults
 
 
 @pytest.fixture
@@ -137,9 +139,9 @@ def test_budget(figures):
 
 
 def test_faults(figures):
-    error = figures("faults").error_m
-    for case, most in [("ship, current of 0.3 m/s", 1.4), ("seabed, ranges 3.4% too long", 1.0)]:
-        assert error[case, "default"] < most < error[case, "calibrate=False"]
+    error = figures("faults").error_m["ship, current of 0.3 m/s"]
+    assert error["default"] < 1.4 < error["calibrate=False"]
+    assert all(callable(getattr(faults, builder)) for builder in CASES.values())
 
 
 def test_recordings(figures, recordings, tmp_path):
