@@ -26,9 +26,9 @@ def figures(tmp_path_factory, tmp_path):
     shared = tmp_path_factory.getbasetemp()
     shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
 
-    def run(name, recordings=None):
+    def run(name, recordings=None, trials=None):
         with closing(Store(shared)) as store, ThreadPoolExecutor(1) as executor, style():
-            lab = Lab(executor, store, quick=True, recordings=recordings)
+            lab = Lab(executor, store, quick=True, recordings=recordings, trials=trials)
             EXPERIMENTS[name].run(lab).write(tmp_path, name)
         with Image.open(tmp_path / f"{name}.png") as picture:
             assert len(picture.getcolors()) > 20
@@ -81,7 +81,7 @@ def test_scale(figures):
 
 
 def test_learning(figures):
-    table = figures("learning")
+    table = figures("learning", trials=10)  # a single run's ratio scatters by 0.15
     for case in ("theta 0.5", "x3", "/3"):
         assert table.range_sigma[case, "default"] == pytest.approx(0.5, rel=0.1)
         assert table.bearing_sigma_deg[case, "default"] == pytest.approx(1.812, rel=0.1)
