@@ -101,7 +101,7 @@ def test_linearising_elsewhere_is_right_to_second_order(p, ends, flag):
     measured = ideal_sighting(state, state.mean, ends, flag, 0.0) + 0.1
     exact, near, nearer = (
         kernel.updates(state, sighting(0, ends, measured, flag=flag, about=sight + h * way))[0]
-        for h in (np.nan, 1e-2, 1e-3)
+        for h in (np.nan, 3e-3, 3e-4)
     )
     assert_allclose(near - exact, 100 * (nearer - exact), rtol=0.05)
 
