@@ -1,6 +1,9 @@
 """Finding a quantity in the state. Each joins it when a row first depends on it."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from cvxloc.estimation.compiled import compiled
 from cvxloc.estimation.kalman import begin, disturb, put, shrink, unlearnt
@@ -10,6 +13,13 @@ from cvxloc.estimation.vectors import ZERO, Triple
 
 LINKS_IN_VIEW = 32
 """Fading errors of one kind that the state holds. The link that was seen longest ago gives way."""
+
+
+def entry_counts(present: np.ndarray, dimension: int) -> np.ndarray:
+    """The most entries that each quantity can take, from a mask of (quantities, owners)."""
+    owners = present.sum(axis=1)
+    owners[IS_FADING] = np.minimum(owners[IS_FADING], LINKS_IN_VIEW)
+    return np.asarray(owners * np.minimum(AXES, dimension))
 
 
 @compiled
@@ -72,9 +82,12 @@ def entry_of(state: State, tape: Tape, quantity: int, owner: int) -> int:
 
 
 @compiled
-def fading_variance(state: State, quantity: int, link: int) -> float:
-    """σ² = q τ / 2, for an error that gains the variance q in a second and fades over τ."""
-    return state.levels[quantity, link] ** 2 * state.levels[quantity + 1, link] / 2
+def fading_variance(levels: np.ndarray, quantity: int) -> Any:
+    """σ² = q τ / 2, for an error that gains the variance q in a second and fades over τ.
+
+    `levels` are one link's, or have a column for each of several.
+    """
+    return levels[quantity] ** 2 * levels[quantity + 1] / 2
 
 
 @compiled
@@ -84,7 +97,7 @@ def fading_entry(state: State, tape: Tape, quantity: int, link: int, time: float
     if entry < 0 or time <= state.entries[entry].time or state.levels[quantity, link] == 0:
         return entry
     ratio = min((time - state.entries[entry].time) / state.levels[quantity + 1, link], 50.0)
-    kept, steady = math.exp(-ratio), fading_variance(state, quantity, link)
+    kept, steady = math.exp(-ratio), fading_variance(state.levels[:, link], quantity)
     shrink(state, tape, entry, kept, (link, quantity + 1, kept * ratio, NO_LEVEL, 0.0))
     gained = steady * (1 - kept**2)
     begin(state)

@@ -64,21 +64,21 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         noise, miss, doubt = white_noise(state, row, part), row.check[part, 0], row.check[part, 1]
         if part == 0 and math.isnan(row.about[0]):
             noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bend
-        surprise = miss**2 / (doubt + noise[2])
-        weight = math.nan if math.isnan(miss) else mixture(surprise, header.outliers)[2]
         if math.isnan(miss):
-            density, _ = observe(state, tape, fit, part, innovation, noise, weight)
+            density, _ = observe(state, tape, fit, part, innovation, noise, math.nan)
         else:  # the other rows have judged it, so the filter's own doubt must not dilute it
+            surprise = miss**2 / (doubt + noise[2])
+            weight = mixture(surprise, header.outliers)[2]
             weighed = noise[0], noise[1], noise[2] / weight, noise[3], noise[4] / weight
             density, _ = observe(state, tape, fit, part, innovation, weighed, 1.0)
-        if not math.isnan(miss):
             fit.surprise[part] = surprise
             fit.residual[part] = miss * noise[2] / (weight * doubt + noise[2])
         judge(state, row, fit.surprise[part], density)
         if part < 2:
             fading = q.BEARING_FADING if part else q.RANGE_FADING
             fit.residual[part] += value(state, state.slots[fading, row.link])
-            fit.sigma[part] = math.sqrt(noise[2] + fading_variance(state, fading, row.link))
+            lasting = fading_variance(state.levels[:, row.link], fading)
+            fit.sigma[part] = math.sqrt(noise[2] + lasting)
     state.owners[row.link].scored = row.time
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.constants import SEARCHED, UNSEEN
-from cvxloc.estimation.entries import LINKS_IN_VIEW
+from cvxloc.estimation.entries import entry_counts, fading_variance
 from cvxloc.estimation.rows import Roster, concatenated
 from cvxloc.estimation.state import OWNER, new_owner
 from cvxloc.mission.noise import Noise
@@ -114,9 +114,7 @@ class Levels:
         agents = self.applies[q.SLIP]
         self.applies[q.FLEET_OFFSET, 0] = True
         self.applies[q.RANGE_OFFSET] = agents & (agents.sum() > 1)
-        counts = self.applies.sum(axis=1)
-        counts[q.IS_FADING] = np.minimum(counts[q.IS_FADING], LINKS_IN_VIEW)
-        sizes = np.cumsum(counts * np.minimum(q.AXES, self._roster.dimension) * self._allowed)
+        sizes = np.cumsum(entry_counts(self.applies, self._roster.dimension) * self._allowed)
         self._allowed &= (sizes <= STATE_SIZE) | (q.AXES == 0) | (q.PROCESS == "motion")
         self.adopt()
 
@@ -133,6 +131,6 @@ class Levels:
         table = self.table.copy()
         for white, fading in ((q.RANGE_NOISE, q.RANGE_FADING), (q.BEARING_NOISE, q.BEARING_FADING)):
             learnt = self.free[white] & (self.freedom[white] > 0)
-            variance = table[fading] ** 2 * table[fading + 1] / 2
+            variance = fading_variance(table, fading)
             table[white] = np.sqrt(table[white] ** 2 + learnt * variance)
         return table

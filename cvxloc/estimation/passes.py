@@ -3,9 +3,8 @@
 import numpy as np
 
 from cvxloc.estimation.backward import Adjoint, backward
-from cvxloc.estimation.entries import LINKS_IN_VIEW
+from cvxloc.estimation.entries import entry_counts
 from cvxloc.estimation.filter import OPERATIONS_PER_BODY, forward
-from cvxloc.estimation.quantities import AXES, IS_FADING
 from cvxloc.estimation.state import ESTIMATE, FIT, ROOM, State, Tape
 
 NO_TAPE = Tape.empty(0, 0)
@@ -22,7 +21,7 @@ def _fill(
     state: State, tape: Tape, rows: np.ndarray, fits: np.ndarray, estimates: np.ndarray
 ) -> tuple[State, int]:
     """Filter until the rows end or the tape is full, giving the state room as it needs it."""
-    done = tape.used[2] = 0
+    done = 0
     while True:
         done = forward(state, tape, rows, done, fits, estimates)
         if done == len(rows) or state.size + ROOM <= len(state.mean):
@@ -39,9 +38,7 @@ def run(
 
 def _largest(state: State) -> int:
     """The most entries that the state can come to hold."""
-    owners = ((state.levels > 0) | (state.slots >= 0)).sum(axis=1)
-    owners[IS_FADING] = np.minimum(owners[IS_FADING], LINKS_IN_VIEW)
-    return int(owners @ np.minimum(AXES, state.dimension))
+    return int(entry_counts((state.levels > 0) | (state.slots >= 0), state.dimension).sum())
 
 
 def there_and_back(

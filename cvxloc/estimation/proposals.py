@@ -13,10 +13,11 @@ import numpy as np
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.entries import fading_variance
 from cvxloc.estimation.rows import blank_rows, direction_of
 from cvxloc.estimation.sighting import LINEAR
 from cvxloc.mission.series import GAP, UNKNOWN_SPEED
-from cvxloc.problem.anchoring import find_anchoring
+from cvxloc.problem.anchoring import find_anchoring, held_horizon
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors, lengths
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
@@ -79,9 +80,7 @@ def _keyframes(rows: np.ndarray) -> tuple[Scalars, Indices, Indices]:
     stamps = np.unique(rows["time"][rows["kind"] != kinds.DEPTH_ROW])
     times = stamps[np.unique(np.arange(_KEYFRAMES) * len(stamps) // _KEYFRAMES)]
     frame = np.maximum(np.searchsorted(times, rows["time"], "right") - 1, 0)
-    channel = (rows["link"].astype(int) * 2 + (rows["kind"] == kinds.DEPTH_ROW)) * len(
-        times
-    ) + frame
+    channel = (2 * rows["link"] + (rows["kind"] == kinds.DEPTH_ROW)) * len(times) + frame
     order = np.argsort(np.abs(rows["time"] - times[frame]), kind="stable")
     kept = np.sort(order[np.unique(channel[order], return_index=True)[1]])
     return times, kept, frame[kept]
@@ -156,7 +155,7 @@ class _Window:
         white = np.where(
             np.isnan(rows["sigma"]), levels[q.RANGE_NOISE : q.SPEED_NOISE].T, rows["sigma"]
         )
-        fading = levels[q.RANGE_FADING] ** 2 * levels[q.RANGE_FADING_TIME] / 2
+        fading = fading_variance(levels, q.RANGE_FADING)
         variance = white[:, 0] ** 2 + fading + (_RANGE_ERROR * radius) ** 2 + slack
         axes = np.where(sighting[:, None], True, np.isfinite(rows["value"]))[:, : self._axes]
         blur = white[:, 1] ** 2 + np.nan_to_num(slack / np.maximum(radius, TINY) ** 2)
@@ -191,16 +190,11 @@ class _Window:
         terms = replace(
             terms, weight=weight, concentration=np.minimum(terms.concentration, sharpest)
         )
-        held = find_anchoring(terms[ranged], len(self.times), len(self.agents)).held
-        if not held.any():
+        terms, bearings = terms[ranged], terms[~ranged & (terms.concentration > 0)]
+        anchoring = find_anchoring(terms, len(self.times), len(self.agents))
+        if not anchoring.held.any():
             return None
-        node, cells = np.append(held.cumsum() - 1, NO_NODE), np.flatnonzero(held)
-        inside = held[terms.head] & np.append(held, True)[terms.tail]
-        terms = terms.between(node[terms.head], node[terms.tail])
-        frame, agent = np.divmod(cells, len(self.agents))
-        bearings = terms[inside & ~ranged & (terms.concentration > 0)]
-        names, coasting = tuple(map(str, self.agents)), np.zeros(len(cells), dtype=bool)
-        return Horizon(self.times, names, frame, agent, terms[inside & ranged], bearings, coasting)
+        return held_horizon(self.times, tuple(map(str, self.agents)), terms, bearings, anchoring)
 
     def starts(self, horizon: Horizon, positions: Vectors, since: float = -np.inf) -> np.ndarray:
         """A `START` for each agent, at the time of its first row unless that is before `since`."""

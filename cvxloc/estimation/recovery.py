@@ -119,8 +119,9 @@ class Recovery:
         # go so far between its rows that it cannot be followed, only found each time.
         blind = owners["odometry"]["usual"][best["agent"]] == 0
         onset = owners["doubted"][best["agent"]][lost].min(initial=time)
-        for who, starts in ((lost, proposal.later(onset)), (lost & blind, proposal.later(time))):
-            if (moved := who & ~tied & (starts["time"] > best["time"])).any():
+        for who, when in ((lost & ~tied, onset), (lost & ~tied & blind, time)):
+            starts = proposal.later(when) if who.any() else best
+            if (moved := who & (starts["time"] > best["time"])).any():
                 accounts.append(starts[moved])
         rivals = [hypotheses[0].assuming(events, past, levels) for events in accounts]
         return hypotheses + rivals, proposal.solution

@@ -43,8 +43,8 @@ def weigh(
         apart = [_separation(reports[other], reports[rival], axes) for other in kept]
         if all(squares.max() > 1 for squares in apart):
             kept.append(rival)
-            distinct = mirrored & (apart[0] > REJECTED**2)
-            estimates["status"][distinct & (behind < TIE)] = AMBIGUOUS
-            way = reports[rival]["position"] - estimates["position"]
-            estimates["covariance"] += (behind < TIE) * outer(way) / (1 + np.exp(behind))
+            if behind < TIE:
+                estimates["status"][mirrored & (apart[0] > REJECTED**2)] = AMBIGUOUS
+                way = reports[rival]["position"] - estimates["position"]
+                estimates["covariance"] += outer(way) / (1 + np.exp(behind))
     return [hypotheses[k] for k in kept], estimates

@@ -162,7 +162,7 @@ class Roster:
         rows = rows[usable & np.isfinite(rows["value"]).any(axis=1) & ~_early_fixes(rows, grid)]
         keys = *rows["sigma"].T, *rows["value"].T[::-1], rows["flag"], rows["target"], rows["agent"]
         rows = rows.take(np.lexsort((*keys, rows["kind"], rows["time"])))
-        ends = np.column_stack([rows["agent"], rows["target"]]).astype(int)
+        ends = np.column_stack([rows["agent"], rows["target"]])
         rows["agent"], rows["target"], rows["link"] = self._number(names, ends).T
         return rows
 

@@ -12,7 +12,7 @@ from cvxloc.mission.measurements import Measurements, Placer
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import Tables, column
 from cvxloc.problem import limits
-from cvxloc.problem.anchoring import Anchoring, Spread, find_anchoring
+from cvxloc.problem.anchoring import Anchoring, Spread, find_anchoring, held_horizon
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors
 from cvxloc.problem.errors import InputError
 from cvxloc.problem.horizon import Horizon
@@ -179,23 +179,12 @@ class Timeline:
             ranged = terms.weight.max(axis=1) > 0
             terms, bearings = terms[ranged], terms[~ranged]
         anchoring = self._anchoring(terms, last - first + 1, spread)
-        cells = anchoring.held.nonzero()[0]
-        if len(cells) < len(anchoring.held):
-            node = np.append(anchoring.held.cumsum() - 1, NO_NODE)
-            held = np.append(anchoring.held, True)
-            terms, bearings = (
-                part.between(node[part.head], node[part.tail])[held[part.head] & held[part.tail]]
-                for part in (terms, bearings)
-            )
-        instant, agent = np.divmod(cells, len(self.agents))
         times = self.grid.times(first, last)
-        horizon = Horizon(
-            times, self.agents, instant, agent, terms, bearings, anchoring.coasting[cells]
-        )
+        horizon = held_horizon(times, self.agents, terms, bearings, anchoring)
         if spread is None:
             return horizon
         # Another process's agent is needed only where it is linked to one of ours.
-        return keep_nodes(horizon, np.ones(len(cells), dtype=bool))[0]
+        return keep_nodes(horizon, np.ones(horizon.node_count, dtype=bool))[0]
 
     def _anchoring(self, terms: Terms, instants: int, spread: Spread | None) -> Anchoring:
         if spread is not None:

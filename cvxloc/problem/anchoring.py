@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from cvxloc.problem.arrays import Indices, Mask
+from cvxloc.problem.arrays import Indices, Mask, Scalars
+from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import LINK, MEMORY, MOTION, NO_NODE, Terms
 
 Spread = Callable[[Mask], tuple[Mask, bool]]
@@ -25,6 +26,22 @@ class Anchoring:
 
     held: Mask
     coasting: Mask
+
+
+def held_horizon(
+    times: Scalars, agents: tuple[str, ...], terms: Terms, bearings: Terms, anchoring: Anchoring
+) -> Horizon:
+    """Drop the terms on cells that are not held, and number the cells that remain as nodes."""
+    cells = anchoring.held.nonzero()[0]
+    if len(cells) < len(anchoring.held):
+        node = np.append(anchoring.held.cumsum() - 1, NO_NODE)
+        held = np.append(anchoring.held, True)
+        terms, bearings = (
+            part.between(node[part.head], node[part.tail])[held[part.head] & held[part.tail]]
+            for part in (terms, bearings)
+        )
+    instant, agent = np.divmod(cells, len(agents))
+    return Horizon(times, agents, instant, agent, terms, bearings, anchoring.coasting[cells])
 
 
 def components(terms: Terms, instants: int, agents: int) -> Indices:

@@ -10,6 +10,7 @@ from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.calibration import calibration_table
 from cvxloc.estimation.estimator import Estimator
+from cvxloc.estimation.levels import Beliefs
 from cvxloc.estimation.rows import Roster, joined
 from cvxloc.estimation.smoother import smooth
 from cvxloc.estimation.state import ESTIMATE
@@ -31,11 +32,13 @@ from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tuner import pooled_levels
 
+ChannelLevels = tuple[list[tuple[str, str]], np.ndarray, np.ndarray]
+
 
 def open_estimator(dimension: int, step: float, noise: Noise, settings: Settings) -> Estimator:
     window = Settings.window if settings.window == "all" else settings.window
-    beliefs, solver = settings.beliefs(noise), settings.make_solver()
-    return Estimator(dimension, step, int(window), beliefs, solver, settings.robust)
+    beliefs = Beliefs(noise, settings.initial_noise, settings.tune, settings.calibrate)
+    return Estimator(dimension, step, int(window), beliefs, settings.make_solver(), settings.robust)
 
 
 def unpack(estimates: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarray, Indices]:
@@ -49,22 +52,21 @@ def unpack(estimates: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarra
     )
 
 
-def channel_levels(estimator: Estimator) -> tuple[list[tuple[str, str]], np.ndarray, np.ndarray]:
+def channel_levels(estimator: Estimator) -> ChannelLevels:
     """Each link, and each agent with velocities: its ends, its two levels and their evidence."""
     levels, keys = estimator.levels, list(estimator.roster.numbers)
-    table, moves = levels.table, estimator.leader.state.owners["odometry"]["last"] > -np.inf
+    table, moves = levels.totals(), estimator.leader.state.owners["odometry"]["last"] > -np.inf
     chosen = np.flatnonzero(moves | (table[q.RANGE_NOISE] > 0))
     rows = np.where(
         moves[chosen, None], [q.SPEED_NOISE, q.HEADING_NOISE], [q.RANGE_NOISE, q.BEARING_NOISE]
     )
     names = [key if isinstance(key, tuple) else (key, key) for key in (keys[k] for k in chosen)]
     cells = rows, chosen[:, None]
-    table = levels.totals()
     return names, table[cells] * [1.0, 180 / np.pi], levels.freedom[cells]
 
 
-def fleet_levels(estimator: Estimator, stated: Noise) -> dict[str, float]:
-    names, levels, counts = channel_levels(estimator)
+def fleet_levels(channels: ChannelLevels, stated: Noise) -> dict[str, float]:
+    names, levels, counts = channels
     is_motion = np.array([agent == target for agent, target in names], dtype=bool)
     return named_levels(pooled_levels(levels, is_motion, counts), stated)
 
@@ -113,8 +115,8 @@ class _NoiseLog:
         self._links: dict[float, list[tuple[object, ...]]] = {}
 
     def note(self, time: float) -> None:
-        names, levels, _ = channel_levels(self._estimator)
-        self.pooled[time] = fleet_levels(self._estimator, self._stated)
+        names, levels, _ = channels = channel_levels(self._estimator)
+        self.pooled[time] = fleet_levels(channels, self._stated)
         self._links[time] = [
             (time, *ends, *pair) for ends, pair in zip(names, levels.tolist(), strict=True)
         ]

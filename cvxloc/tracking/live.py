@@ -8,7 +8,7 @@ from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import UNANCHORED
 from cvxloc.problem.arrays import Indices
-from cvxloc.tracking.following import fleet_levels, open_estimator, unpack
+from cvxloc.tracking.following import channel_levels, fleet_levels, open_estimator, unpack
 from cvxloc.tracking.inbox import Inbox
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
@@ -37,7 +37,7 @@ class LiveFilter:
 
     @property
     def noise(self) -> dict[str, float]:
-        return fleet_levels(self._estimator, self._noise)
+        return fleet_levels(channel_levels(self._estimator), self._noise)
 
     def estimate(self, inbox: Inbox, due: range, names: list[str]) -> Estimates:
         roster, grid = self._estimator.roster, self._grid

@@ -14,7 +14,6 @@ from cvxloc.solvers.registry import DISTRIBUTED, make_solver
 from cvxloc.solvers.solution import Solution, Solver
 
 if TYPE_CHECKING:
-    from cvxloc.estimation.levels import Beliefs
     from cvxloc.solvers.conic import ConicModel
 
 TUNERS = ("unbiased", "paper")
@@ -96,11 +95,6 @@ class Settings:
         papers_tuner = self.tune and self.tuner == "paper"
         stages = vars(self)["_remembers"] and self.refine and not papers_tuner
         return bool(stages and agents <= FILTERED_AGENTS)
-
-    def beliefs(self, stated: Noise) -> "Beliefs":
-        from cvxloc.estimation.levels import Beliefs
-
-        return Beliefs(stated, self.initial_noise, self.tune, self.calibrate)
 
     def make_solver(self, **more: Any) -> Solver:
         options = {**self.solver_options, **more}
