@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.mission.noise import Noise
+from cvxloc.mission.vehicles import Vehicle
 from cvxloc.problem.arrays import Scalars, Vectors
 from cvxloc.problem.errors import Notice
 
@@ -63,6 +64,7 @@ class Tables:
     georeference: Georeference | None = None
     files: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    vehicles: Mapping[str, Vehicle] = field(default_factory=dict)
 
     @cached_property
     def anchor_names(self) -> tuple[str, ...]:
@@ -81,6 +83,17 @@ class Tables:
         return (
             3 if any(np.isfinite(column(t, "z")).any() for t in (self.anchors, self.fixes)) else 2
         )
+
+    def vehicle(self, agent: str) -> Vehicle:
+        return self.vehicles.get(agent, self.vehicles.get("*", Vehicle()))
+
+    @cached_property
+    def without_compass(self) -> tuple[str, ...]:
+        """The agents whose angles have an unknown zero: as stated, or as they log turn rates."""
+        turning = set(
+            self.velocities["agent"][np.isfinite(column(self.velocities, "turn_rate_deg"))]
+        )
+        return tuple(a for a in self.agents if a in turning or not self.vehicle(a).compass)
 
     def file(self, table: str) -> str:
         return self.files.get(table, f"{table}.csv")

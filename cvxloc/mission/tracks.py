@@ -57,6 +57,8 @@ class Tracks:
         seconds: time spent estimating.
         calibration: the sensors' steady errors that were found, each with its `kind`, the `name` of
             its agent or anchor, its `value`, its `sigma` and their `unit`.
+        headings, heading_sigmas: (K, n) in degrees clockwise from north; NaN where unknown. None if
+            no agent logs headings or turn rates, or if the estimator gives none.
     """
 
     times: Scalars
@@ -75,6 +77,8 @@ class Tracks:
     seconds: float = 0.0
     georeference: Georeference | None = None
     calibration: pd.DataFrame = _empty(*CALIBRATION_COLUMNS)  # noqa: RUF009
+    headings: np.ndarray | None = None
+    heading_sigmas: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return (
@@ -109,4 +113,7 @@ class Tracks:
         }
         if self.georeference is not None:
             columns["latitude"], columns["longitude"] = self.georeference.to_geodetic(positions)
+        if self.headings is not None and self.heading_sigmas is not None:
+            columns["heading_deg"] = self.headings.ravel()
+            columns["sigma_heading_deg"] = self.heading_sigmas.ravel()
         return pd.DataFrame(columns)
