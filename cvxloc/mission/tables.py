@@ -24,6 +24,9 @@ REQUIRED_COLUMNS = {
 }
 NAME_COLUMNS = ("agent", "target", "anchor")
 
+HEIGHT_SIGMA = 0.01
+"""Metres by which a vehicle is taken to leave its stated height."""
+
 
 class Georeference(Protocol):
     """Ties a mission's east, north and up to the Earth."""
@@ -94,6 +97,22 @@ class Tables:
             self.velocities["agent"][np.isfinite(column(self.velocities, "turn_rate_deg"))]
         )
         return tuple(a for a in self.agents if a in turning or not self.vehicle(a).compass)
+
+    @cached_property
+    def known_heights(self) -> pd.DataFrame:
+        """In 3D, each stated height as depths at the times of its agent's sightings, on line 0."""
+        stated = {agent: self.vehicle(agent).height for agent in self.agents}
+        depths = {a: -z for a, z in stated.items() if z is not None and self.dimension == 3}
+        seen = self.sightings if depths else self.sightings[:0]
+        names = np.concatenate([seen[end].to_numpy(object) for end in ("agent", "target")])
+        rows = pd.DataFrame(
+            {"time": np.tile(column(seen, "time"), 2), "agent": pd.Series(names, dtype=object)}
+        )
+        rows = rows[rows["agent"].isin(list(depths))].drop_duplicates()
+        rows = rows.sort_values(["time", "agent"], ignore_index=True)
+        return rows.assign(
+            depth=rows["agent"].map(depths).astype(float), sigma=HEIGHT_SIGMA, line=0
+        )
 
     def file(self, table: str) -> str:
         return self.files.get(table, f"{table}.csv")

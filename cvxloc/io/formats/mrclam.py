@@ -17,6 +17,7 @@ from cvxloc.problem.errors import InputError, Notice
 _ROBOTS = range(1, 6)
 _WIDTHS = {"Groundtruth": 4, "Odometry": 3, "Measurement": 4}
 _INTERVAL = 0.2  # seconds between the velocities and true positions that are kept
+_OWN_INTERVAL = 0.1  # and between the rows of a robot's own odometry
 _SAMPLES = 20  # of the speed and heading in each interval
 _LONGEST_DROPOUT = 2.0  # seconds without motion capture over which a heading is interpolated
 
@@ -27,10 +28,10 @@ _HEADINGS = Notice(
 )
 
 
-def read_mrclam(folder: Path) -> Mission:
+def read_mrclam(folder: Path, compass: bool = True) -> Mission:
     robot_files = [f"Robot{robot}_{part}.dat" for robot in _ROBOTS for part in _WIDTHS]
     files = find_files(folder, ["Barcodes.dat", "Landmark_Groundtruth.dat", *robot_files])
-    notices = [_HEADINGS]
+    notices = [_HEADINGS] if compass else []
 
     def load(name: str, width: int, may_be_empty: bool = False) -> np.ndarray:
         """The rows in order of their first column, each with its line number last."""
@@ -56,8 +57,10 @@ def read_mrclam(folder: Path) -> Mission:
             for part, width in _WIDTHS.items()
         )
         frames = {
-            "sightings": _sightings(robot, seen, poses, subjects, notices),
-            "velocities": _velocities(robot, odometry, poses),
+            "sightings": _sightings(robot, seen, poses if compass else None, subjects, notices),
+            "velocities": _velocities(robot, odometry, poses)
+            if compass
+            else _odometry(robot, odometry),
             "truth": _truth(poses),
         }
         for kind, frame in frames.items():
@@ -88,10 +91,11 @@ def _compass(angle: Scalars) -> Scalars:
 def _sightings(
     robot: int,
     seen: np.ndarray,
-    poses: np.ndarray,
+    poses: np.ndarray | None,
     subjects: dict[float, str],
     notices: list[Notice],
 ) -> pd.DataFrame:
+    """Bearings from north, by the heading of these poses; or, without any, from the bow."""
     # The files call their second column a subject, but it holds the subject's barcode.
     times, barcodes, ranges, bearings, lines = seen.T
     table = make_table(
@@ -101,25 +105,52 @@ def _sightings(
         time=times,
         target=np.array([subjects.get(barcode, "") for barcode in barcodes], dtype=object),
         range=ranges,
-        bearing_deg=_compass(_orientation(poses, times) + bearings),
     )
+    if poses is None:
+        table["relative_bearing_deg"] = np.round(-np.degrees(bearings), 4)
+    else:
+        table["bearing_deg"] = _compass(_orientation(poses, times) + bearings)
     table.skip(table["target"] == "", "skipped_rows", "barcodes that are not in Barcodes.dat")
-    what = "dropped bearings for want of a motion-capture heading at their time"
-    table.warn(np.isnan(table["bearing_deg"]), "no_heading", what)
+    if poses is not None:
+        what = "dropped bearings for want of a motion-capture heading at their time"
+        table.warn(np.isnan(table["bearing_deg"]), "no_heading", what)
     notices += table.notices
     return pd.DataFrame(table.columns)
 
 
-def _velocities(robot: int, odometry: np.ndarray, poses: np.ndarray) -> pd.DataFrame:
-    """The mean velocity over each interval. An odometry row holds until the next."""
-    stamps, speeds = odometry[:, 0], odometry[:, 1]
-    first, last = np.ceil(stamps[0] / _INTERVAL), np.floor(stamps[-1] / _INTERVAL)
+def _interval_ends(robot: int, odometry: np.ndarray, interval: float) -> Scalars:
+    """Of the whole intervals that the odometry spans."""
+    stamps = odometry[:, 0]
+    first, last = np.ceil(stamps[0] / interval), np.floor(stamps[-1] / interval)
     if (last - first) * _SAMPLES > limits.MAX_ROWS:
         raise InputError(
             f"Robot{robot}_Odometry.dat spans {stamps[-1] - stamps[0]:.6g} s, from line "
             f"{odometry[0, -1]:.0f} to line {odometry[-1, -1]:.0f}; is one of their times wrong?"
         )
-    ends = np.round((first + 1 + np.arange(last - first)) * _INTERVAL, 6)
+    return np.round((first + 1 + np.arange(last - first)) * interval, 6)
+
+
+def _odometry(robot: int, odometry: np.ndarray) -> pd.DataFrame:
+    """The mean speed and turn rate over each interval. An odometry row holds until the next."""
+    ends, start = _interval_ends(robot, odometry, _OWN_INTERVAL), odometry[0, 0]
+    # Stamps near 1e9 s are off by 1e-7 s, which rounding their differences takes out.
+    stamps, since = np.round(odometry[:, 0] - start, 6), np.round(ends - start, 6)
+
+    def means(rates: Scalars) -> Scalars:
+        total = np.append(0.0, np.cumsum(rates[:-1] * np.diff(stamps)))
+        before, after = (
+            np.interp(times, stamps, total) for times in (since - _OWN_INTERVAL, since)
+        )
+        return np.round((after - before) / _OWN_INTERVAL, 6) + 0.0
+
+    speed, turn_rate = means(odometry[:, 1]), means(-np.degrees(odometry[:, 2]))
+    return pd.DataFrame({"time": ends, "speed": speed, "turn_rate_deg": turn_rate})
+
+
+def _velocities(robot: int, odometry: np.ndarray, poses: np.ndarray) -> pd.DataFrame:
+    """The mean velocity over each interval, turned by the heading of the poses."""
+    stamps, speeds = odometry[:, 0], odometry[:, 1]
+    ends = _interval_ends(robot, odometry, _INTERVAL)
     times = ends[:, None] - _INTERVAL * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     speed = speeds[np.searchsorted(stamps, times, "right") - 1]
     angle = _orientation(poses, times)
@@ -130,6 +161,7 @@ def _velocities(robot: int, odometry: np.ndarray, poses: np.ndarray) -> pd.DataF
 
 
 def _truth(poses: np.ndarray) -> pd.DataFrame:
-    """The first true position in each interval."""
+    """The first true pose in each interval."""
     _, kept = np.unique(np.floor(poses[:, 0] / _INTERVAL), return_index=True)
-    return pd.DataFrame(poses[kept, :3], columns=["time", "x", "y"])
+    places = pd.DataFrame(poses[kept, :3], columns=["time", "x", "y"])
+    return places.assign(heading_deg=_compass(poses[kept, 3]))

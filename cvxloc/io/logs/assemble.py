@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,14 @@ from cvxloc.io.logs.column_forms import make_plain
 from cvxloc.io.logs.geodesy import project, turn_to_plane
 from cvxloc.io.logs.mission_toml import Settings
 from cvxloc.io.logs.relative_bearings import turn_relative_bearings
+from cvxloc.io.logs.vehicle_checks import check_vehicles, respell_vehicles
+from cvxloc.io.logs.velocity_forms import agents_with, has, keep_one_form, read_body_motion
 from cvxloc.io.text.columns import COLUMNS, locate_columns
 from cvxloc.io.text.names import fold, spellings
 from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
-from cvxloc.mission.tables import NAME_COLUMNS, natural_order
+from cvxloc.mission.tables import NAME_COLUMNS, Tables, natural_order
 from cvxloc.problem import limits
 from cvxloc.problem.arrays import Mask
 from cvxloc.problem.errors import InputError, Notice, listing
@@ -93,17 +96,24 @@ def assemble(given: Mapping[str, Table], settings: Settings, notices: list[Notic
     _check_dimension(tables)
     _check_names(tables, is_anchor, is_known)
     clock = check_clock(list(tables.values()), settings.step)
+    vehicles = respell_vehicles(settings.vehicles, spelling)
     if geodetic and plane is not None:
-        turn_to_plane(tables, plane)
+        fleet, names = Tables(vehicles=vehicles), sorted(spelling, key=natural_order)
+        compass = np.array([fleet.vehicle(spelling[key]).compass for key in names])
+        turn_to_plane(tables, plane, compass | is_anchor)
 
     noticed = [notice for table in everything.values() for notice in table.notices]
-    return Mission(
+    mission = Mission(
         **{kind: table.to_frame() for kind, table in tables.items() if len(table)},
         step=float(settings.step),
         noise=_respell(settings.noise, spelling),
         georeference=plane,
         files={k: t.file for k, t in tables.items() if t.file and t.file != f"{k}.csv"},
         warnings=(*settings.notices, *notices, *noticed, *clock),
+        vehicles=vehicles,
+    )
+    return replace(
+        mission, warnings=(*mission.warnings, *check_vehicles(mission, mission.dimension))
     )
 
 
@@ -117,11 +127,15 @@ def _among(tables: dict[str, Table], kinds: tuple[str, ...], column: str, size: 
 def _clean(tables: dict[str, Table], is_anchor: Mask) -> None:
     if "anchors" in tables:
         row_checks.settle_anchors(tables["anchors"])
+    turning = np.zeros(len(is_anchor), dtype=bool)
+    if velocities := tables.get("velocities"):
+        read_body_motion(velocities)
+        turning = agents_with(velocities, has(velocities, "turn_rate_deg")) & ~is_anchor
     if "sightings" in tables:
-        turn_relative_bearings(tables["sightings"], tables.get("velocities"))
+        turn_relative_bearings(tables["sightings"], velocities, turning)
         row_checks.clean_sightings(tables["sightings"], is_anchor)
-    if "velocities" in tables:
-        row_checks.clean_velocities(tables["velocities"])
+    if velocities:
+        keep_one_form(velocities)
     for kind, table in tables.items():
         if kind in ("velocities", "fixes", "depths"):
             why = f"{kind} of an anchor, whose position is already known"

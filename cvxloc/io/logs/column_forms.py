@@ -1,14 +1,23 @@
 """From every accepted form of a column to the plain one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cvxloc.io.text import cells
-from cvxloc.io.text.columns import HEIGHTS, TIMES, missing_column, unread_height
+from cvxloc.io.text.columns import (
+    EXTRAS,
+    HEIGHTS,
+    TIMES,
+    TURN_RATES,
+    missing_column,
+    unclear_turn_rate,
+    unread_height,
+)
 from cvxloc.io.text.table import Table
 from cvxloc.mission.tables import NAME_COLUMNS
-from cvxloc.problem.arrays import Scalars, wrap_degrees
+from cvxloc.problem.arrays import Mask, Scalars, wrap_degrees
 from cvxloc.problem.errors import InputError, Notice
 
 LARGEST = 1e8
@@ -38,12 +47,15 @@ _REQUIRED = {
 def make_plain(table: Table) -> None:
     """Parse the cells, drop blank rows, and leave seconds, degrees and east, north, up.
 
-    Latitudes and relative bearings remain, as they depend on other tables.
+    Latitudes, relative bearings and the extras of velocities remain, as they depend on other
+    tables or on the matching of names.
     """
     _parse_cells(table)
-    _merge(table, "time", {name: table[name] for name in TIMES if name in table})
+    if table.kind in ("anchors", "truth"):
+        _read_extras(table)
+    merge_forms(table, "time", {name: table[name] for name in TIMES if name in table})
     for angle, stems in _ANGLES.items():
-        _merge(table, f"{angle}_deg", _degrees(table, angle, stems), circular=True)
+        merge_forms(table, f"{angle}_deg", _degrees(table, angle, stems), circular=True)
     for name in _REQUIRED[table.kind]:
         _require(table, name)
     if table.kind == "velocities":
@@ -61,7 +73,8 @@ def is_empty(values: Any) -> Any:
 
 def _parse_cells(table: Table) -> None:
     blank = np.ones(len(table), dtype=bool)
-    for name in table.columns:
+    parsed = [name for name in table.columns if name not in EXTRAS.get(table.kind, ())]
+    for name in parsed:
         if name in NAME_COLUMNS:
             table[name] = cells.names(table, name)
         elif name in TIMES:
@@ -70,13 +83,41 @@ def _parse_cells(table: Table) -> None:
             table[name] = cells.numbers(table, name)
         blank &= is_empty(table[name])
     table.drop(blank)
-    for name, values in table.columns.items():
-        if name not in (*NAME_COLUMNS, "range") and (large := np.abs(values) > LARGEST).any():
-            infinite = np.isinf(values)
-            if name not in TIMES:
-                table.refuse(large & ~infinite, f"{name} is {{}}, which is far too large", values)
-            table.warn(infinite, "not_finite", f"took an infinite {name} as empty")
-            values[infinite] = np.nan
+    for name in parsed:
+        if name not in (*NAME_COLUMNS, "range"):
+            _check_size(table, name, table[name])
+
+
+def _check_size(table: Table, name: str, values: Scalars) -> None:
+    if (large := np.abs(values) > LARGEST).any():
+        infinite = np.isinf(values)
+        if name not in TIMES:
+            table.refuse(large & ~infinite, f"{name} is {{}}, which is far too large", values)
+        table.warn(infinite, "not_finite", f"took an infinite {name} as empty")
+        values[infinite] = np.nan
+
+
+def read_numbers(table: Table, name: str, rows: Mask) -> Scalars:
+    """An extra column as numbers in these rows, and NaN in the rest, whatever their cells hold."""
+    part = replace(table, columns={name: table[name][rows]}, lines=table.lines[rows])
+    values = np.full(len(table), np.nan)
+    values[rows] = cells.numbers(part, name)
+    _check_size(table, name, values)
+    return values
+
+
+def _read_extras(table: Table) -> None:
+    """Read an anchor's sigma or a true heading; or, if that fails, go on without them."""
+    names = [name for name in EXTRAS[table.kind] if name in table]
+    extras = replace(table, columns={name: table.columns.pop(name) for name in names})
+    try:
+        for name in names:
+            extras[name] = read_numbers(extras, name, np.ones(len(extras), dtype=bool))
+        merge_forms(extras, "heading_deg", _degrees(extras, "heading", _ANGLES["heading"]), True)
+    except InputError as error:
+        table.notices.append(Notice("ignored_column", f"{error}; ignored that column"))
+    else:
+        table.columns |= extras.columns
 
 
 def _degrees(table: Table, angle: str, stems: tuple[str, ...]) -> dict[str, Scalars]:
@@ -99,7 +140,9 @@ def _degrees(table: Table, angle: str, stems: tuple[str, ...]) -> dict[str, Scal
     return forms
 
 
-def _merge(table: Table, plain: str, forms: dict[str, Scalars], circular: bool = False) -> None:
+def merge_forms(
+    table: Table, plain: str, forms: dict[str, Scalars], circular: bool = False
+) -> None:
     """Replace all forms of a quantity by one column. Where a row has two, they must agree."""
     for name in forms:
         del table.columns[name]
@@ -122,16 +165,22 @@ def _require(table: Table, name: str, wanted: str = "") -> None:
 def _require_velocity(table: Table) -> None:
     if "vx" in table and "vy" in table:
         return
-    if "speed" not in table and ("vx" in table or "vy" in table):
-        _require(table, "vy" if "vx" in table else "vx")
-    _require(table, "speed", "speed, with heading_deg (or vx and vy)")
-    _require(table, "heading_deg", "heading_deg (or heading_rad, heading_enu_deg, heading_enu_rad)")
+    if "speed" not in table and "forward" not in table:
+        if "vx" in table or "vy" in table:
+            _require(table, "vy" if "vx" in table else "vx")
+        _require(table, "speed", "speed, with heading_deg (or vx and vy, or forward and right)")
+    if "heading_deg" not in table and not table.columns.keys() & TURN_RATES:
+        wanted = "heading_deg (or heading_rad, heading_enu_deg, heading_enu_rad), or turn_rate_deg"
+        unclear = unclear_turn_rate(table.label, table.header)
+        raise unclear or missing_column(table.label, wanted, table.header)
 
 
 def _places(table: Table) -> None:
-    _merge(table, "x", {name: table[name] for name in ("x", "east") if name in table})
-    _merge(table, "y", {name: table[name] for name in ("y", "north") if name in table})
-    _merge(table, "z", {name: up * table[name] for name, up in HEIGHTS.items() if name in table})
+    merge_forms(table, "x", {name: table[name] for name in ("x", "east") if name in table})
+    merge_forms(table, "y", {name: table[name] for name in ("y", "north") if name in table})
+    merge_forms(
+        table, "z", {name: up * table[name] for name, up in HEIGHTS.items() if name in table}
+    )
     if "latitude" in table or "longitude" in table:
         _require(table, "latitude")
         _require(table, "longitude")

@@ -1,7 +1,9 @@
 """Logs: folders of CSV files, or the same tables as DataFrames."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +18,7 @@ from cvxloc.io.text.encoding import find_files, os_errors, read_bytes, to_utf8
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import empty_table
+from cvxloc.mission.vehicles import read_vehicles
 from cvxloc.problem.errors import InputError, Notice, listing
 
 SETTINGS = "mission.toml"
@@ -60,8 +63,12 @@ def read_frames(
     truth: pd.DataFrame | None = None,
     step: float = 1.0,
     noise: Noise | None = None,
+    vehicles: Mapping[str, Any] | None = None,
 ) -> Mission:
-    """Build a mission from DataFrames, with the columns and checks of a log's files."""
+    """Build a mission from DataFrames, with the columns and checks of a log's files.
+
+    `vehicles` holds what `[agents]` does in `mission.toml`, as in `{"robot": {"compass": False}}`.
+    """
     frames = {
         "sightings": sightings,
         "anchors": anchors,
@@ -72,7 +79,8 @@ def read_frames(
     }
     tables = {kind: from_frame(kind, frame) for kind, frame in frames.items() if frame is not None}
     tables = {kind: table for kind, table in tables.items() if len(table)}
-    return assemble(tables, Settings(step, Noise() if noise is None else noise), [])
+    noise = Noise() if noise is None else noise
+    return assemble(tables, Settings(step, noise, vehicles=read_vehicles(vehicles)), [])
 
 
 def read_anchors(frame: pd.DataFrame) -> Mission:
@@ -103,7 +111,8 @@ def write_log(mission: Mission, path: str | PathLike[str], *, overwrite: bool = 
             "replace it with --overwrite"
         )
     plane = mission.georeference if isinstance(mission.georeference, LocalPlane) else None
-    files: dict[str, Content] = {SETTINGS: format_settings(mission.step, mission.noise, plane)}
+    settings = format_settings(mission.step, mission.noise, plane, read_vehicles(mission.vehicles))
+    files: dict[str, Content] = {SETTINGS: settings}
     for kind in COLUMNS:
         table = getattr(mission, kind)
         if kind == "sightings" or (table is not None and len(table)):
@@ -115,5 +124,9 @@ def _written_columns(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     needed = {*empty_table(kind), "heading_deg"}
     known = [name for name in table if name in COLUMNS[kind]]
     table = table[[name for name in known if name in needed or table[name].notna().any()]]
-    lacks_heading = "speed" in table and "heading_deg" not in table
-    return table.assign(heading_deg=float("nan")) if lacks_heading else table
+    # A reader asks for a column of speeds and one of angles, even if they are empty.
+    if kind == "velocities" and not {"speed", "vx", "forward"} & set(table):
+        table = table.assign(speed=float("nan"))
+    if "speed" in table and not {"heading_deg", "turn_rate_deg"} & set(table):
+        table = table.assign(heading_deg=float("nan"))
+    return table

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.io.text.table import Table
-from cvxloc.problem.arrays import Scalars, Vectors, from_compass, lengths
+from cvxloc.problem.arrays import Mask, Scalars, Vectors, from_compass, lengths
 from cvxloc.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -105,11 +105,12 @@ def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
     return plane
 
 
-def turn_to_plane(tables: dict[str, Table], plane: LocalPlane) -> None:
+def turn_to_plane(tables: dict[str, Table], plane: LocalPlane, has_north: Mask) -> None:
     """Turn angles from true north, where they were measured, to the north of the plane.
 
     The turn is about a thousandth of a degree for each 100 m east of the origin, so a rough
     position serves: from a fix, or from a sighting of someone whose position is roughly known.
+    `has_north` marks, by the codes of their names, those whose angles count from north at all.
     """
     known = pd.concat(
         _track(table[who].codes, table.get("time"), np.column_stack([table["x"], table["y"]]))
@@ -122,6 +123,7 @@ def turn_to_plane(tables: dict[str, Table], plane: LocalPlane) -> None:
             sightings.get("bearing_deg"), np.nan_to_num(sightings.get("elevation_deg"))
         )
         reach = np.nan_to_num(sight[:, :2] * sightings["range"][:, None])
+        reach[~has_north[ends[0]]] = 0.0
         # Those with fixes get positions from sightings too, as fixes may be far between.
         settled = tables["anchors"]["anchor"].codes if "anchors" in tables else np.empty(0, int)
         for _ in range(_HOPS):
@@ -137,12 +139,15 @@ def turn_to_plane(tables: dict[str, Table], plane: LocalPlane) -> None:
         table = tables.get(kind)
         if table and (angle in table or "vx" in table):
             places = np.nan_to_num(_latest(known, table["agent"].codes, table["time"]))
-            turn = plane.true_north(places)
+            turn = np.where(has_north[table["agent"].codes], plane.true_north(places), 0.0)
             if angle in table:
                 table[angle] = (table[angle] + turn) % 360
             if "vx" in table and "vy" in table:
                 turned = (table["vx"] + 1j * table["vy"]) * np.exp(-1j * np.radians(turn))
                 table["vx"], table["vy"] = turned.real.copy(), turned.imag.copy()
+    if (truth := tables.get("truth")) and "heading_deg" in truth:
+        turn = plane.true_north(np.column_stack([truth["x"], truth["y"]]))
+        truth["heading_deg"] = (truth["heading_deg"] + turn) % 360
 
 
 def _track(who: np.ndarray, times: Scalars, places: Vectors) -> pd.DataFrame:

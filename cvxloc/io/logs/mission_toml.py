@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cvxloc.io.logs.geodesy import LocalPlane
+from cvxloc.io.logs.vehicle_checks import respell_vehicles
 from cvxloc.io.text.encoding import read_text
 from cvxloc.mission.grid import require_step
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.vehicles import VEHICLE_KEYS, Vehicle, as_entry, read_vehicles
 from cvxloc.problem.errors import InputError, Notice
 
-_KEYS = ("step", "encoding", "noise", "origin")
+_KEYS = ("step", "encoding", "noise", "origin", "agents")
 _ORIGIN = ("latitude", "longitude", "altitude")
 
 
@@ -25,6 +27,7 @@ class Settings:
     origin: LocalPlane | None = None
     encoding: str | None = None
     notices: tuple[Notice, ...] = ()
+    vehicles: Mapping[str, Vehicle] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_step(self.step)
@@ -61,6 +64,8 @@ def _interpret(document: dict[str, Any], file: str) -> Settings:
                 place = "above the first section" if key == "step" else "under [noise]"
                 raise InputError(f"{key} belongs {place}")
             hint = "".join(f"; did you mean {k}?" for k in difflib.get_close_matches(key, keys, 1))
+            if key in VEHICLE_KEYS:
+                hint = '; it belongs under [agents.NAME] or [agents."*"]'
             notices.append(Notice("unknown_setting", f"{file}: ignored the setting {key!r}{hint}"))
         return {key: value for key, value in folded.items() if key in keys}
 
@@ -73,7 +78,19 @@ def _interpret(document: dict[str, Any], file: str) -> Settings:
             raise InputError("[origin] needs a latitude and a longitude, as numbers")
         origin = LocalPlane(**place)
     noise = Noise(**{name: _level(level) for name, level in levels.items()})
-    return Settings(top.get("step", 1.0), noise, origin, top.get("encoding"), tuple(notices))
+    agents = top.get("agents", {})
+    entries = {}
+    for name, entry in agents.items() if isinstance(agents, dict) else [("agents", agents)]:
+        if name.casefold() in VEHICLE_KEYS and not isinstance(entry, dict):
+            raise InputError(f'{name} belongs under [agents.NAME] or [agents."*"]')
+        if isinstance(entry, dict):
+            entries[name] = section(entry, f"agents.{name}", VEHICLE_KEYS)
+        else:
+            message = f"{file}: ignored the setting {name!r}; a vehicle is a section, [agents.NAME]"
+            notices.append(Notice("unknown_setting", message))
+    vehicles = respell_vehicles(read_vehicles(entries), {})
+    step, encoding = top.get("step", 1.0), top.get("encoding")
+    return Settings(step, noise, origin, encoding, tuple(notices), vehicles)
 
 
 def _level(level: Any) -> Any:
@@ -87,7 +104,9 @@ def _level(level: Any) -> Any:
     return flat
 
 
-def format_settings(step: float, noise: Noise, origin: object) -> str:
+def format_settings(
+    step: float, noise: Noise, origin: object, vehicles: Mapping[str, Vehicle]
+) -> str:
     def quoted(name: str) -> str:
         return json.dumps(name, ensure_ascii=False)
 
@@ -103,4 +122,25 @@ def format_settings(step: float, noise: Noise, origin: object) -> str:
             sections.append(f"{'.'.join(map(quoted, parts))} = {float(value)!r}")
     if isinstance(origin, LocalPlane):
         sections += ["", "[origin]", *(f"{k} = {float(v)!r}" for k, v in asdict(origin).items())]
+    for name, vehicle in vehicles.items():
+        inherited = Vehicle() if name == "*" else vehicles.get("*", Vehicle())
+        sections += ["", f"[agents.{quoted(name)}]", *_vehicle_lines(name, vehicle, inherited)]
     return "\n".join([*lines, *sections, ""])
+
+
+def _vehicle_lines(name: str, vehicle: Vehicle, inherited: Vehicle) -> list[str]:
+    lines = []
+    for key, value in as_entry(vehicle).items():
+        if value == as_entry(inherited)[key]:
+            continue
+        if value is None:
+            raise InputError(
+                f'mission.toml cannot say that {name} lacks the {key} of "*"; give the {key} to '
+                "each agent that has one"
+            )
+        if key == "sensor":
+            axes = ", ".join(f"{axis} = {float(metres)!r}" for axis, metres in value.items())
+            lines.append(f"sensor = {{ {axes} }}")
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")
+    return lines

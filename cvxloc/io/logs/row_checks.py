@@ -6,7 +6,7 @@ import pandas as pd
 from cvxloc.io.logs.column_forms import LARGEST, is_empty
 from cvxloc.io.text.table import Table
 from cvxloc.mission.noise import LARGEST_LEVEL, SMALLEST_LEVEL
-from cvxloc.problem.arrays import Indices, Mask, wrap_degrees
+from cvxloc.problem.arrays import Indices, Mask, Scalars, wrap_degrees
 from cvxloc.problem.errors import InputError
 
 _ESSENTIAL = ("time", "agent", "target", "anchor", "x", "y", "latitude", "longitude", "depth")
@@ -32,15 +32,19 @@ def skip_incomplete(table: Table) -> None:
         table.skip(empty, "skipped_rows", f"for an empty {name}")
 
 
+def _any_bearing(table: Table) -> Scalars:
+    return np.fmax(table.get("bearing_deg"), table.get("relative_bearing_deg"))
+
+
 def check_levels(table: Table) -> None:
     """A stated noise level must be positive, wherever there is a measurement for it to weigh."""
     for name, of in (
-        ("sigma", "time"),
-        ("range_sigma", "range"),
-        ("bearing_sigma_deg", "bearing_deg"),
+        ("sigma", table.get("time")),
+        ("range_sigma", table.get("range")),
+        ("bearing_sigma_deg", _any_bearing(table)),
     ):
-        if name in table:
-            levels = table[name] = np.where(np.isnan(table.get(of)), np.nan, table[name])
+        if name in table and table.kind != "anchors":
+            levels = table[name] = np.where(np.isnan(of), np.nan, table[name])
             table.refuse(levels <= 0, f"{name} is {{}}, but a noise level must be positive", levels)
             table.refuse(
                 (levels < SMALLEST_LEVEL) | (levels > LARGEST_LEVEL),
@@ -61,14 +65,7 @@ def clean_sightings(table: Table, is_anchor: Mask) -> None:
         what = "dropped ranges that are negative, empty or not finite, and kept any bearing"
         table.warn(bad, "bad_range", what)
         table["range"][bad] = np.nan
-        table.drop(bad & np.isnan(table.get("bearing_deg")))
-
-
-def clean_velocities(table: Table) -> None:
-    level = np.isfinite(table.get("vx")) & np.isfinite(table.get("vy"))
-    if "speed" in table:
-        table["speed"][level & np.isnan(table.get("heading_deg"))] = np.nan
-    table.skip(~level & np.isnan(table.get("speed")), "skipped_rows", "for an empty velocity")
+        table.drop(bad & np.isnan(_any_bearing(table)))
 
 
 def _sharing(keys: list[np.ndarray]) -> Indices:
@@ -123,6 +120,7 @@ def _merge_exchanges(table: Table, frame: pd.DataFrame, repeated: Mask) -> None:
     first = frame.groupby(["time", "low", "high", "range"])[["agent", "bearing"]].transform("first")
     echo = frame["agent"] != first["agent"]
     own_bearing = np.abs(wrap_degrees(frame["bearing"] - first["bearing"])) > 1e-6
+    own_bearing |= np.isfinite(table.get("relative_bearing_deg")[frame.index])
     repeated[frame.index[echo & ~own_bearing]] = True
     shared = np.zeros(len(table), dtype=bool)
     shared[frame.index[echo & own_bearing]] = True
@@ -145,6 +143,11 @@ def settle_anchors(table: Table) -> None:
     cause = "the anchor {} has several positions, so each of its rows needs a time"
     table.refuse(~still & np.isnan(table["time"]), cause, table["anchor"])
     table["time"][still] = np.nan
+    if "sigma" in table:
+        table.warn(table["sigma"] < 0, "ignored_column", "took a negative sigma as empty")
+        sigma = pd.Series(np.where(table["sigma"] > 0, table["sigma"], np.nan))
+        largest = sigma.groupby(table["anchor"].codes).transform("max")
+        table["sigma"] = np.where(still, largest, sigma)
     table.drop(still & pd.Series(table["anchor"].codes).duplicated().to_numpy())
     if not still.all():
         jitter = spread("anchor", "time")

@@ -1,15 +1,25 @@
 """Which columns each table knows, and how a typed header maps to them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 
+from cvxloc.mission.vehicles import BODY_AXES
 from cvxloc.problem.errors import InputError, listing
 
 TIMES = {"time": 1.0, "time_ms": 1e3, "time_us": 1e6, "time_ns": 1e9}
 """Each time column, and how many of its units make a second."""
 
 HEIGHTS = {"z": 1.0, "up": 1.0, "altitude": 1.0, "down": -1.0, "depth": -1.0}
+
+TURN_RATES = {
+    "turn_rate_deg": 1.0,
+    "turn_rate_rad": math.degrees(1),
+    "turn_rate_enu_deg": -1.0,
+    "turn_rate_enu_rad": -math.degrees(1),
+}
+"""Each column of turn rates, and its unit in clockwise degrees a second."""
 
 
 def angle_forms(*stems: str) -> list[str]:
@@ -24,16 +34,23 @@ COLUMNS = {
         *TIMES, "agent", "target", "range", "range_sigma", *_BEARINGS, *_HEADINGS,
         *angle_forms("elevation", "bearing_sigma"),
     ],
-    "anchors": [*TIMES, "anchor", *_PLACES],
-    "velocities": [*TIMES, "agent", "speed", "vx", "vy", "vz", *_HEADINGS, *angle_forms("pitch")],
+    "anchors": [*TIMES, "anchor", *_PLACES, "sigma"],
+    "velocities": [
+        *TIMES, "agent", "speed", "vx", "vy", "vz", *_HEADINGS, *angle_forms("pitch"),
+        *TURN_RATES, *BODY_AXES,
+    ],
     "fixes": [*TIMES, "agent", "sigma", *_PLACES],
     "depths": [*TIMES, "agent", "depth", "sigma"],
-    "truth": [*TIMES, "agent", *_PLACES],
+    "truth": [*TIMES, "agent", *_PLACES, *_HEADINGS],
 }  # fmt: skip
+
+EXTRAS = {"velocities": [*TURN_RATES, *BODY_AXES], "anchors": ["sigma"], "truth": _HEADINGS}
+"""Columns that a log can often do without. Their cells get it refused only if it needs them."""
 
 _OWN_UNITS = {
     **dict.fromkeys(["range", "range_sigma", "sigma", "x", "y", "east", "north", *HEIGHTS], ("m",)),
     **dict.fromkeys(["speed", "vx", "vy", "vz"], ("ms", "mps")),
+    **dict.fromkeys(TURN_RATES, ("s", "sec", "ps", "pers", "persec", "persecond")),
     **dict.fromkeys(["latitude", "longitude"], ("deg",)),
     "time": ("s", "utc"),
 }
@@ -64,6 +81,13 @@ _KNOWN = {
     kind: {_key(name) + unit: name for name in names for unit in ("", *_OWN_UNITS.get(name, ()))}
     for kind, names in COLUMNS.items()
 }
+# Up and down are lengths in a position, but speeds here.
+_KNOWN["velocities"] = {
+    **{key: name for key, name in _KNOWN["velocities"].items() if name not in BODY_AXES},
+    **{name + unit: name for name in BODY_AXES for unit in ("", *_OWN_UNITS["speed"])},
+    "turnratedps": "turn_rate_deg",
+    "turnrateenudps": "turn_rate_enu_deg",
+}
 
 
 def count_known(kind: str, header: Sequence[str]) -> int:
@@ -92,6 +116,20 @@ def unread_height(header: Sequence[str]) -> str | None:
     """A column that looks like a height, under a name that is not read."""
     pattern = "(alt|altitude|height|elev|elevation|depth|z)(m|cm|mm|km|ft|feet)?"
     return next((name for name in header if re.fullmatch(pattern, _key(name))), None)
+
+
+def unclear_turn_rate(where: str, header: Sequence[str]) -> InputError | None:
+    """The refusal of a column that looks like a turn rate, under a name that is not read."""
+    pattern = (
+        "((turn|yaw|heading)(ing)?rate|rateofturn|omega|ω|gyro|angular(vel|speed|rate|z)).*|wz?"
+    )
+    for name in (name for name in header if re.fullmatch(pattern, _key(name))):
+        return InputError(
+            f"{where}: the column {name.strip()!r} does not say both its unit and its sense; name "
+            f"it one of {', '.join(TURN_RATES)}. All are per second; plain names run clockwise, "
+            "and _enu counter-clockwise, as in ROS"
+        )
+    return None
 
 
 def missing_column(where: str, wanted: str, header: Sequence[str]) -> InputError:
