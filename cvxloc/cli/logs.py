@@ -57,7 +57,7 @@ _biases = options.together(
     click.option("--heading-offset-deg", type=float, metavar="DEG", help="Added to every heading."),
     click.option(
         "--heading-drift-deg", type=float, metavar="DEG/S",
-        help="Drift of the agents' compasses, which turns their headings and bearings.",
+        help="Drift of the agents' compasses or gyros, in headings and bearings alike.",
     ),
     click.option(
         "--current", metavar="E,N[,U]", callback=_current,
@@ -72,6 +72,25 @@ _biases = options.together(
     click.option(
         "--fading-time", type=float, metavar="S",
         help="Correlation time of the fading errors.  [default: 30]",
+    ),
+)  # fmt: skip
+
+
+_equipment = options.together(
+    click.option(
+        "--no-compass", "turn_rates", is_flag=True,
+        help="The agents log a gyro's turn rates, and bearings from the bow.",
+    ),
+    click.option(
+        "--gyro-sigma-deg", type=float, metavar="DEG",
+        help="Random walk of a gyro's heading, per root second.  [default: 0.3]",
+    ),
+    click.option("--turn-scale", type=float, metavar="K", help="Measured over true turn."),
+    click.option(
+        "--body-velocities", is_flag=True, help="The agents log velocities along their own axes."
+    ),
+    click.option(
+        "--anchor-sigma", type=float, metavar="M", help="Error of the anchors' logged positions."
     ),
 )  # fmt: skip
 
@@ -113,6 +132,7 @@ def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
     "--lost", type=float, default=0.0, metavar="P", help="Share of the sightings that are lost."
 )
 @_biases
+@_equipment
 def simulate(scenario: str, out: Path, overwrite: bool, **flags: Any) -> None:
     """Write a simulated log: lawnmower, lap, helix or swarm."""
     import cvxloc
@@ -124,8 +144,13 @@ def simulate(scenario: str, out: Path, overwrite: bool, **flags: Any) -> None:
 @click.command()
 @click.argument("source", type=options.PATH)
 @_destination
-def convert(source: Path, out: Path, overwrite: bool) -> None:
+@click.option(
+    "--no-compass",
+    is_flag=True,
+    help="Keep the robots' own turn rates, and take no heading from the reference.",
+)
+def convert(source: Path, out: Path, overwrite: bool, no_compass: bool) -> None:
     """Turn an MRCLAM folder or a .pyfg file into a log."""
     from cvxloc.io.formats.convert import convert
 
-    _save(convert(source), out, overwrite)
+    _save(convert(source, compass=not no_compass), out, overwrite)

@@ -30,7 +30,7 @@ def turned(compass_deg: Scalars, by_deg: Scalars) -> Scalars:
     return np.where(by_deg == 0, compass_deg, (compass_deg + by_deg) % 360)
 
 
-def _require_number(name: str, value: float, least: float = -LARGEST_LEVEL) -> None:
+def require_number(name: str, value: float, least: float = -LARGEST_LEVEL) -> None:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not least <= value <= LARGEST_LEVEL:
         raise InputError(
@@ -49,8 +49,8 @@ class Biases:
 
     Attributes:
         range_offset: in metres, for every range; or by name, and then both ends' entries add.
-        heading_drift_deg: a second. It is an agent's compass that drifts, so the bearings that an
-            anchor observes do not.
+        heading_drift_deg: a second. It is an agent's compass or gyro that drifts, so the bearings
+            that an anchor observes do not.
         current: east, north and optionally up, in m/s.
         fading_range, fading_bearing_deg: the σ of a first-order Gauss-Markov error on each link.
         fading_time: their correlation time, in seconds.
@@ -70,13 +70,13 @@ class Biases:
     def __post_init__(self) -> None:
         offset = self.range_offset
         for value in offset.values() if isinstance(offset, Mapping) else [offset]:
-            _require_number("range_offset", value)
+            require_number("range_offset", value)
         for name in ("bearing_offset_deg", "heading_offset_deg", "heading_drift_deg"):
-            _require_number(name, getattr(self, name))
+            require_number(name, getattr(self, name))
         for name in ("range_scale", "speed_scale", "fading_time"):
-            _require_number(name, getattr(self, name), SMALLEST_LEVEL)
+            require_number(name, getattr(self, name), SMALLEST_LEVEL)
         for name in ("fading_range", "fading_bearing_deg"):
-            _require_number(name, getattr(self, name), 0)
+            require_number(name, getattr(self, name), 0)
         if self.current is not None:
             parts = np.array(self.current, dtype=object)
             if parts.shape not in ((2,), (3,)):
@@ -84,15 +84,14 @@ class Biases:
                     f"current must be (east, north) or (east, north, up), not {self.current!r}"
                 )
             for part in parts:
-                _require_number("each part of current", part)
+                require_number("each part of current", part)
 
     def require_fit(self, fleet: Fleet) -> None:
         """Refuse an error that this fleet cannot have, as it would silently go unused."""
         for name in self.range_offset if isinstance(self.range_offset, Mapping) else []:
             if name not in fleet.agents and name not in fleet.anchors:
                 raise InputError(f"range_offset is given for {name!r}, which is not in the mission")
-        dimension = next(iter(fleet.agents.values())).shape[1]
-        if self.current is not None and len(self.current) > dimension:
+        if self.current is not None and len(self.current) > fleet.dimension:
             raise InputError("current must be (east, north), as the mission is in 2D")
 
     def range_errors(self, fleet: Fleet, times: Scalars, true_ranges: Scalars) -> Scalars:
@@ -103,11 +102,6 @@ class Biases:
             for link in fleet.links
         ]
         return (self.range_scale - 1) * true_ranges + np.tile(offsets, len(times))
-
-    def bearing_errors(self, fleet: Fleet, times: Scalars) -> Scalars:
-        """The steady error of each bearing, in the same order."""
-        drifts = [observer in fleet.agents for observer, _ in fleet.links]
-        return self.bearing_offset_deg + self.heading_drift_deg * np.outer(times, drifts).ravel()
 
     def fading_errors(
         self, fleet: Fleet, times: Scalars, rng: np.random.Generator

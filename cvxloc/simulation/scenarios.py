@@ -24,6 +24,10 @@ class Fleet:
     anchors: Mapping[str, Vectors]
     links: list[tuple[str, str]]
 
+    @property
+    def dimension(self) -> int:
+        return next(iter(self.agents.values())).shape[1]
+
     @staticmethod
     def fully_linked(agents: Mapping[str, Vectors], anchors: Mapping[str, Vectors]) -> "Fleet":
         return Fleet(agents, anchors, [*combinations(agents, 2), *product(agents, anchors)])

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvxloc.mission.grid import require_step
 from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import PAPER_NOISE
 from cvxloc.mission.tables import empty_table
 from cvxloc.problem import limits
 from cvxloc.problem.arrays import Scalars
@@ -36,8 +34,10 @@ def simulate(
     describe the sensors: `noise`, `exact`, `outliers`, `outlier_factor`, `bearings`, `lost` and
     `reach`; their steady errors: `range_offset`, `range_scale`, `bearing_offset_deg`,
     `speed_scale`, `heading_offset_deg`, `heading_drift_deg` and `current`; and their fading errors:
-    `fading_range`, `fading_bearing_deg` and `fading_time`. The mission states the true levels of
-    the white noise, and nothing of the other errors.
+    `fading_range`, `fading_bearing_deg` and `fading_time`. Others say how the vehicles are built:
+    `vehicles`, `turn_rates`, `body_velocities`, `gyro_sigma_deg` and `turn_scale`; and how well the
+    anchors are known: `anchor_sigma` and `anchor_time`. The mission states the true levels of the
+    white noise, the vehicles and the anchors' σ, and nothing of the other errors.
     """
     if scenario not in SCENARIOS:
         raise InputError(f"there is no scenario {scenario!r}; choose from {listing(SCENARIOS)}")
@@ -63,7 +63,7 @@ def simulate(
     fleet = (
         swarm(distance, agents, rng) if scenario == "swarm" else SMALL_FLEETS[scenario](distance)
     )
-    return _record(fleet, times, step, Sensors.from_keywords(sensors), rng)
+    return _record(fleet, times, step, Sensors.from_keywords(sensors), seed, rng)
 
 
 def simulate_tracks(
@@ -109,25 +109,28 @@ def simulate_tracks(
             "list fewer links"
         )
     times = step * np.arange(float(tracks.shape[1]))
-    return _record(fleet, times, step, Sensors.from_keywords(sensors), np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    return _record(fleet, times, step, Sensors.from_keywords(sensors), seed, rng)
 
 
 def _record(
-    fleet: Fleet, times: Scalars, step: float, sensors: Sensors, rng: np.random.Generator
+    fleet: Fleet, times: Scalars, step: float, sensors: Sensors, seed: int, rng: np.random.Generator
 ) -> Mission:
     sensors.noise.require_known({*fleet.agents, *fleet.anchors})
     sensors.require_fit(fleet)
-    anchors = []
-    for name, track in fleet.anchors.items():
-        still = bool((track == track[0]).all())
-        stamps = np.array([np.nan]) if still else times
-        anchors.append(position_table("anchor", {name: track[: len(stamps)]}, stamps))
+    bodies = sensors.bodies(fleet, times, seed, sensors.exact)
+    truth = position_table("agent", fleet.agents, times)
+    if sensors.has_headings:
+        truth["heading_deg"] = np.column_stack([b.heading for b in bodies.values()]).ravel() % 360
     moved = len(times) > 1
     return Mission(
-        sightings=sensors.sightings(fleet, times, rng),
-        velocities=sensors.velocities(fleet, times, rng) if moved else empty_table("velocities"),
-        anchors=pd.concat(anchors, ignore_index=True),
-        truth=position_table("agent", fleet.agents, times),
+        sightings=sensors.sightings(fleet, bodies, times, rng),
+        velocities=(
+            sensors.velocities(fleet, bodies, times, rng) if moved else empty_table("velocities")
+        ),
+        anchors=sensors.anchors(fleet, times, seed),
+        truth=truth,
         step=step,
-        noise=PAPER_NOISE.updated(sensors.noise),
+        noise=sensors.stated_noise(bodies),
+        vehicles=sensors.stated_vehicles(),
     )
