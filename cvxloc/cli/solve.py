@@ -171,6 +171,8 @@ def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str
         rows.append(("outliers", f"{summary['outliers']:,}"))
     if summary["mean_error_m"] is not None:
         rows.append(("mean error", f"{summary['mean_error_m']:.3f} m"))
+    if summary["heading_error_deg"] is not None:
+        rows.append(("heading error", f"{summary['heading_error_deg']:.2f}°"))
 
     located = int(np.isfinite(tracks.positions[..., 0]).any(axis=0).sum())
     some = f"{located:,} of " if located < len(tracks.agents) else ""

@@ -71,7 +71,7 @@ def filter_steps(
     )
     positions, covariances = np.empty((count, n, p)), np.empty((count, n, p, p))
     for instant, (state, covariance) in enumerate(estimates):
-        positions[instant], covariances[instant] = state[:n], _own_blocks(covariance, p)[:n]
+        positions[instant], covariances[instant] = state[:n], own_blocks(covariance, p)[:n]
     return Tracks(
         steps.times, steps.agents, positions, covariances, np.full((count, n), OK),
         settings={"estimator": "ekf", "step": steps.step, **settings},
@@ -90,7 +90,7 @@ def as_start(steps: Steps, start: ArrayLike) -> Vectors:
     return positions
 
 
-def _own_blocks(covariance: np.ndarray, p: int) -> Matrices:
+def own_blocks(covariance: np.ndarray, p: int) -> Matrices:
     """A view of each node's own block of a contiguous covariance, which can be written to."""
     return np.einsum("aiaj->aij", covariance.reshape(len(covariance) // p, p, -1, p))
 
@@ -101,7 +101,7 @@ def _driven(steps: Steps, state: Vectors, start_sigma: float, gate: float | None
     for instant, terms in enumerate(steps.measurements):
         if instant:
             state = state + steps.moves[instant] + steps.revisions[instant]
-            _own_blocks(covariance, state.shape[1])[:] += steps.spreads[instant]
+            own_blocks(covariance, state.shape[1])[:] += steps.spreads[instant]
         if len(terms):
             state, covariance = update(state, covariance, terms, gate)
         yield state, covariance
@@ -123,7 +123,7 @@ def _constant_velocity(
     for instant, terms in enumerate(steps.measurements):
         if instant:
             covariance[half:, half:] += change
-            _own_blocks(matrix, p)[:] = information[instant]
+            own_blocks(matrix, p)[:] = information[instant]
             inverse = np.linalg.solve(identity + matrix @ covariance[half:, half:], matrix)
             gain = covariance[:, half:] @ inverse
             state = state + (gain @ (steps.moves[instant] - state[n:]).ravel()).reshape(-1, p)

@@ -9,8 +9,10 @@ from cvxloc.mission.grid import Grid
 from cvxloc.mission.series import Series
 from cvxloc.mission.tables import column
 from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import wrap_degrees
 from cvxloc.problem.errors import require_count
 
+_NORMAL_95 = 1.959964
 _CHI_SQUARED_95 = {2: 5.991464547, 3: 7.814727903}
 
 
@@ -22,6 +24,8 @@ class Score:
         coverage: the share of the errors, axis by axis, that lie within their 95% intervals.
         ellipse_coverage: the share that lie within their 95% ellipses.
         count: the number of estimates scored.
+        heading_error_deg: the mean absolute error of the headings that have a truth.
+        heading_coverage: the share of those that lie within their 95% intervals.
     """
 
     mean_error: float
@@ -30,22 +34,49 @@ class Score:
     coverage: float
     ellipse_coverage: float
     count: int
+    heading_coverage: float = np.nan
+    heading_error_deg: float = np.nan
 
 
-def true_positions(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
-    """The truth at the estimates' instants, (K, n, p): interpolated, but not across long gaps."""
-    steps, agents, p = tracks.positions.shape
-    if truth is None:
-        return np.full((steps, agents, p), np.nan)
+def _at_instants(tracks: Tracks, truth: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    """Values of the truth's rows, (K, n, columns): interpolated, but not across long gaps."""
+    (steps, agents), p = tracks.status.shape, values.shape[1]
     step = float(tracks.times[1] - tracks.times[0]) if steps > 1 else 1.0
     grid = Grid(float(tracks.times[0]), step)
     owner = pd.Index(tracks.agents).get_indexer(truth["agent"])
-    places = np.column_stack([column(truth, axis) for axis in "xyz"[:p]])
     known = owner >= 0
-    series = Series(owner[known], grid.ticks(column(truth, "time"))[known], places[known], step)
+    series = Series(owner[known], grid.ticks(column(truth, "time"))[known], values[known], step)
     ticks = np.repeat(grid.ticks(tracks.times), agents)
     reading = series.at(np.tile(np.arange(agents), steps), ticks, np.full(len(ticks), np.inf))
     return np.where(reading.interpolated[:, None], reading.values, np.nan).reshape(steps, agents, p)
+
+
+def true_positions(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
+    """The truth at the estimates' instants, (K, n, p); NaN where there is none."""
+    if truth is None:
+        return np.full(tracks.positions.shape, np.nan)
+    places = np.column_stack([column(truth, axis) for axis in "xyz"[: tracks.dimension]])
+    return _at_instants(tracks, truth, places)
+
+
+def true_headings(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
+    """Likewise in degrees, (K, n). Between two rows a heading takes the shorter way round."""
+    if truth is None or not (known := np.isfinite(column(truth, "heading_deg"))).any():
+        return np.full(tracks.status.shape, np.nan)
+    truth = truth[known].sort_values(["agent", "time"])
+    unwrapped = np.unwrap(column(truth, "heading_deg"), period=360)
+    return _at_instants(tracks, truth, unwrapped[:, None])[..., 0] % 360
+
+
+def _heading_score(tracks: Tracks, truth: pd.DataFrame | None, skip: int) -> dict[str, float]:
+    if tracks.headings is None or tracks.heading_sigmas is None:
+        return {}
+    misses = np.abs(wrap_degrees(tracks.headings - true_headings(tracks, truth)))[skip:]
+    if not (scored := np.isfinite(misses)).any():
+        return {}
+    misses, sigmas = misses[scored], tracks.heading_sigmas[skip:][scored]
+    coverage = np.mean(misses <= _NORMAL_95 * sigmas) if np.isfinite(sigmas).all() else np.nan
+    return {"heading_error_deg": float(misses.mean()), "heading_coverage": float(coverage)}
 
 
 def _misses(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
@@ -70,7 +101,7 @@ def score(tracks: Tracks, truth: pd.DataFrame | None, *, skip: int = 0) -> Score
     distances = np.linalg.norm(misses, axis=1)
     coverage = ellipse_coverage = np.nan
     if np.isfinite(covariances).all():
-        coverage = np.mean(misses**2 <= 1.959964**2 * np.einsum("mii->mi", covariances))
+        coverage = np.mean(misses**2 <= _NORMAL_95**2 * np.einsum("mii->mi", covariances))
         squares = np.einsum("mi,mij,mj->m", misses, np.linalg.pinv(covariances), misses)
         ellipse_coverage = np.mean(squares <= _CHI_SQUARED_95[p])
     return Score(
@@ -80,4 +111,5 @@ def score(tracks: Tracks, truth: pd.DataFrame | None, *, skip: int = 0) -> Score
         coverage=float(coverage),
         ellipse_coverage=float(ellipse_coverage),
         count=len(distances),
+        **_heading_score(tracks, truth, skip),
     )

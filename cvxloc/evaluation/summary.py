@@ -13,6 +13,7 @@ from cvxloc.solvers.registry import DISTRIBUTED
 
 def summarise(tracks: Tracks, truth: pd.DataFrame | None) -> dict[str, Any]:
     scored, distributed = score(tracks, truth), tracks.settings.get("solver") in DISTRIBUTED
+    heading_error = scored.heading_error_deg
     counts = np.bincount(tracks.status.ravel(), minlength=len(STATUSES)).tolist()
     traffic = {
         name: int(tracks.effort[name].sum()) if distributed else None
@@ -22,6 +23,7 @@ def summarise(tracks: Tracks, truth: pd.DataFrame | None) -> dict[str, Any]:
         "agents": list(tracks.agents),
         "steps": len(tracks.times),
         "mean_error_m": scored.mean_error if scored.count else None,
+        "heading_error_deg": None if np.isnan(heading_error) else heading_error,
         **traffic,
         "noise": dict(tracks.noise),
         "calibration": tracks.calibration.to_dict("records"),
