@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvxloc.mission.noise import SMALLEST_LEVEL
-from cvxloc.mission.vehicles import Vehicle
+from cvxloc.mission.vehicles import Vehicle, read_vehicles
 from cvxloc.problem.arrays import Scalars, Vectors
 from cvxloc.problem.errors import InputError
 from cvxloc.simulation.biases import Biases, gauss_markov, require_number
@@ -50,8 +50,6 @@ class Equipment(Biases):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.vehicles, Mapping):
-            raise InputError(f"vehicles must map names to their settings, not {self.vehicles!r}")
         require_number("gyro_sigma_deg", self.gyro_sigma_deg, 0)
         for name in ("turn_scale", "anchor_time"):
             require_number(name, getattr(self, name), SMALLEST_LEVEL)
@@ -65,11 +63,7 @@ class Equipment(Biases):
         return bool(self.vehicles or self.turn_rates or self.body_velocities or self.anchor_sigma)
 
     def stated_vehicles(self) -> dict[str, Vehicle]:
-        if not self.vehicles:
-            return {}
-        from cvxloc.mission.vehicles import read_vehicles
-
-        return read_vehicles(dict(self.vehicles))
+        return read_vehicles(self.vehicles)
 
     def bodies(self, fleet: Fleet, times: Scalars, seed: int, exact: bool) -> dict[str, Body]:
         vehicles = self.stated_vehicles()

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cvxloc import Mission, Noise, simulate_tracks
+from cvxloc.mission.vehicles import Vehicle
 from cvxloc.problem.arrays import Scalars, Vectors
+from cvxloc.simulation.biases import gauss_markov
 
 Places = Mapping[str, tuple[float, ...]]
 
@@ -25,6 +27,10 @@ NO_LOCK = (81, 90)  # the times of the first and the last bad velocity
 JUMP_TIMES = (15, 33, 51, 70)
 
 ROOM = {"A1": (0, 0), "A2": (8, 0), "A3": (8, 6), "A4": (0, 6)}
+CEILING = 2.5
+TAG_HEIGHT = 0.5
+SLANT_DEPTH = 40.0
+GNSS_SIGMA = 2.0
 SEABED = {
     "T1": (-200, -200, -60),
     "T2": (200, -200, -62),
@@ -53,10 +59,10 @@ def _record(
 
 
 def _ranges_alone(
-    track: Vectors, anchors: Places, seed: int, range_sigma: float, step: float = 1.0
+    track: Vectors, anchors: Places, seed: int, range_sigma: float, **options: Any
 ) -> Mission:
-    mission = _record(track, anchors, seed, range_sigma, step=step)
-    sightings = mission.sightings.drop(columns="bearing_deg")
+    mission = _record(track, anchors, seed, range_sigma, **options)
+    sightings = mission.sightings[["time", "agent", "target", "range"]]
     return Mission(sightings=sightings, anchors=mission.anchors, truth=mission.truth)
 
 
@@ -178,3 +184,50 @@ def fixes_only(seed: int, jump: float = 2.0) -> Mission:
     x, y = np.transpose(_other_draws(seed).normal(truth[["x", "y"]], sigma))
     fixes = truth.assign(x=x + jump * truth["time"].isin(JUMP_TIMES), y=y, sigma=sigma)
     return Mission(fixes=fixes, truth=truth)
+
+
+def body_frame_velocity_usbl(seed: int) -> Mission:
+    """The sea's velocities along the tag's own axes, but under `vx` and `vy`, beside its heading.
+
+    Only the readers check one column against another, so pass this through `read_frames`.
+    """
+    mission = clean_sea(seed)
+    rows = mission.velocities.rename(columns={"speed": "vx"})
+    return replace(mission, velocities=rows.assign(vy=0.0))
+
+
+def ceiling_anchors_level(seed: int, side: str | None = None) -> Mission:
+    """60 s in the room in 3D, 2 m below anchors that are all at one height. It may state `side`."""
+    track = np.column_stack([_figure_of_eight(np.arange(61.0)), np.full(61, TAG_HEIGHT)])
+    anchors = {name: (*place, CEILING) for name, place in ROOM.items()}
+    mission = _ranges_alone(track, anchors, seed, 0.05)
+    return replace(mission, vehicles={"tag": Vehicle(side=side)} if side else {})
+
+
+def tag_below_anchors_2d(seed: int, drop: float = CEILING - TAG_HEIGHT) -> Mission:
+    """The clean room, but the tag is `drop` below the anchors, and the log has no heights."""
+    track, vehicles = _figure_of_eight(np.arange(81.0)), {"tag": {"height": -drop}}
+    return _ranges_alone(track, ROOM, seed, 0.05, vehicles=vehicles)
+
+
+def slant_range_depth_column_2d(seed: int, depth: float = SLANT_DEPTH) -> Mission:
+    """150 s far below a ship that has no z. Its USBL logs slant ranges, and a `depth` beside them.
+
+    Only the readers know that column, so pass this through `read_frames`.
+    """
+    angle = 0.028 * np.arange(151)
+    track = np.column_stack([40 + 25 * np.cos(angle), 25 * np.sin(angle)])
+    options = {"links": [("ship", "tag")], "vehicles": {"tag": {"height": -depth}}}
+    mission = _record(track, {"ship": (0, 0)}, seed, 0.3, **options)
+    sightings = mission.sightings.assign(depth=_other_draws(seed).normal(depth, 0.2, len(track)))
+    return Mission(sightings=sightings, anchors=mission.anchors, truth=mission.truth)
+
+
+def topside_gnss_wander(seed: int, sigma: float = GNSS_SIGMA, seconds: float = 60.0) -> Mission:
+    """The sea with a sighting every second. The ship lies still, but its logged position wanders
+    with the correlation time `seconds`, and states its σ."""
+    mission = _record(_circle(200, 100), {"ship": (0, 0)}, seed, 0.3, links=[("ship", "tag")])
+    times = np.arange(201.0)
+    x, y = gauss_markov(times, 2, sigma, seconds, _other_draws(seed)).T
+    anchors = pd.DataFrame({"time": times, "anchor": "ship", "x": x, "y": y, "sigma": sigma})
+    return replace(mission, anchors=anchors)
