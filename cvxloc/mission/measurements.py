@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from cvxloc.mission.antennas import Antennas, Arms
 from cvxloc.mission.grid import Grid
 from cvxloc.mission.odometry import Odometry, depth_sigmas
 from cvxloc.mission.series import Reading, Series
 from cvxloc.mission.tables import Tables, column
 from cvxloc.problem import limits
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors, from_compass, unit
-from cvxloc.problem.errors import InputError
+from cvxloc.problem.errors import InputError, listing
 from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION
 
 AT_REST = 1e-6
@@ -71,7 +72,27 @@ def line_numbers(table: pd.DataFrame) -> Indices:
 def count_terms(mission: Tables, steps: int) -> int:
     """The most terms that a mission can make, known before any memory is spent on them."""
     rows = len(mission.sightings) + len(mission.fixes) + len(mission.depths)
+    rows += len(mission.known_heights)
     return rows + mission.velocities["agent"].nunique() * (steps - 1)
+
+
+def require_north(mission: Tables) -> None:
+    """A term's direction is fixed in the world, so every angle must count from north."""
+    if not mission.without_compass:
+        return
+    count, most = len(mission.agents), limits.FILTERED_AGENTS
+    instead = (
+        f"The default estimator finds headings, but for at most {most} agents, and there are "
+        f"{count:,}; split the fleet, or give these agents compass headings"
+        if count > most
+        else "Use the default estimator, which finds the headings: cvxloc solve, localize or "
+        "Localizer, without --plain, --no-refine, --no-memory, the paper's tuner, a changed model "
+        "or a distributed solver"
+    )
+    raise InputError(
+        f"no compass gives a north to {listing(mission.without_compass)} (turn rates, or "
+        f"compass = false), and the paper's window needs one. {instead}"
+    )
 
 
 class Placer:
@@ -84,6 +105,7 @@ class Placer:
     def __init__(
         self, mission: Tables, agents: tuple[str, ...], grid: Grid, dimension: int, steps: range
     ) -> None:
+        require_north(mission)
         if (terms := count_terms(mission, len(steps))) > limits.MAX_MISSION_TERMS:
             raise InputError(
                 f"the mission makes {terms:,} terms, and the limit is "
@@ -92,6 +114,7 @@ class Placer:
         self._mission, self._grid, self._dimension, self._steps = mission, grid, dimension, steps
         self._agents, self._anchors = pd.Index(agents), pd.Index(mission.anchor_names)
         self._odometry = Odometry(mission, self._agents, grid, dimension)
+        self._antennas = Antennas(mission, self._agents, grid, dimension)
 
         anchor = self._anchors.get_indexer(mission.anchors["anchor"])
         places, times = self._places(mission.anchors), column(mission.anchors, "time")
@@ -102,11 +125,11 @@ class Placer:
 
     def place(self, hindsight: bool) -> Measurements:
         mission = self._mission
-        heights = np.full((len(mission.depths), 3), np.nan)
-        heights[:, 2] = -column(mission.depths, "depth")
         fixes = [(mission.fixes, self._places(mission.fixes), column(mission.fixes, "sigma"))]
-        if self._dimension == 3:
-            fixes.append((mission.depths, heights, depth_sigmas(mission.depths)))
+        for depths in (mission.depths, mission.known_heights) if self._dimension == 3 else ():
+            heights = np.full((len(depths), 3), np.nan)
+            heights[:, 2] = -column(depths, "depth")
+            fixes.append((depths, heights, depth_sigmas(depths)))
         parts = [self._fixes(*fix, hindsight) for fix in fixes if len(fix[0])]
         return Measurements.join([self._sightings(hindsight), self._motions(hindsight), *parts])
 
@@ -131,6 +154,18 @@ class Placer:
             settled=np.where(still, -np.inf, moving.settled),
         )
 
+    def _arms(
+        self, agent: Indices, target: Indices, linked: Mask, tick: Scalars, now: Scalars
+    ) -> Arms:
+        """The target's arm less the agent's. An anchor's position is that of its antenna."""
+        own = self._antennas.arms(agent, tick, now)
+        other = self._antennas.arms(target[linked], tick[linked], now[linked])
+        offset, slack, settled = -own.offset, own.slack, own.settled
+        offset[linked] += other.offset
+        slack[linked] += other.slack
+        settled[linked] = np.maximum(settled[linked], other.settled)
+        return Arms(offset, slack, settled)
+
     def _sightings(self, hindsight: bool) -> Measurements:
         table, p = self._mission.sightings, self._dimension
         instant, tick, due, now = self._clock(column(table, "time"), hindsight)
@@ -154,19 +189,24 @@ class Placer:
         slack[~linked] += place.doubt**2
         settled[~linked] = np.maximum(settled[~linked], place.settled)
         usable[~linked] &= place.valid
+        arms = self._arms(agent, target, linked, tick, now)
+        offset, slack = offset + arms.offset[:, :p], slack + arms.slack
+        settled, lift = np.maximum(settled, arms.settled), arms.offset[:, 2]
 
         radius = column(table, "range")
         radius = np.where(np.isfinite(radius) & (radius >= 0), radius, np.nan)
         bearing, elevation = column(table, "bearing_deg"), column(table, "elevation_deg").copy()
         derived = np.zeros(len(table), dtype=bool)
         if p == 2:
+            slant = np.isnan(elevation) & (lift != 0)
+            radius[slant] = np.sqrt(np.maximum(radius**2 - lift**2, 0.0))[slant]
             radius = radius * np.abs(np.cos(np.radians(np.nan_to_num(elevation))))
             elevation[:] = 0.0
         elif (lacking := np.isfinite(bearing) & np.isnan(elevation)).any():
             here, there = (self._odometry.height(who, tick, now) for who in (agent, target))
             there.values[~linked], there.valid[~linked] = place.values[:, 2], True
             there.doubt[~linked], there.settled[~linked] = 0.0, -np.inf
-            rise = np.where(reverse, -1, 1) * (there.values - here.values)
+            rise = np.where(reverse, -1, 1) * (there.values - here.values + lift)
             sine = np.clip(rise / np.maximum(radius, TINY), -1, 1)
             derived = lacking & here.valid & there.valid
             elevation[derived] = np.degrees(np.arcsin(sine[derived]))

@@ -61,7 +61,7 @@ def _without_spikes(depths: pd.DataFrame) -> pd.DataFrame:
     return depths[~(np.abs(column(depths, "depth") - np.median(past, axis=0)) > allowed)]
 
 
-def _rates(table: pd.DataFrame, dimension: int) -> np.ndarray:
+def _rates(table: pd.DataFrame, dimension: int, keeps_height: Mask) -> np.ndarray:
     """Per row: east, north, up, speed, and flags whose integrals tell how long each is known."""
     speed, pitch = column(table, "speed"), column(table, "pitch_deg")
     polar = np.isfinite(speed)
@@ -69,10 +69,17 @@ def _rates(table: pd.DataFrame, dimension: int) -> np.ndarray:
     velocity[np.isnan(pitch), 2] = np.nan
     velocity[speed == 0] = 0.0
     velocity[~polar] = np.column_stack([column(table, c) for c in ("vx", "vy", "vz")])[~polar]
+    body = np.column_stack([column(table, axis) for axis in ("right", "forward", "down")])
+    in_body = np.isfinite(body[:, 1]) & np.isnan(velocity[:, 0]) & ~polar
+    bow = np.exp(-1j * np.radians(column(table, "heading_deg")))
+    level = (body[:, 0] + 1j * body[:, 1]) * bow
+    velocity[in_body] = np.column_stack([level.real, level.imag, -body[:, 2]])[in_body]
+    velocity[keeps_height & np.isnan(velocity[:, 2]), 2] = 0.0
     headed, climbs = np.isfinite(velocity[:, :2]).all(axis=1), np.isfinite(velocity[:, 2])
     velocity = np.nan_to_num(velocity)
     speed = np.where(polar, np.abs(speed), lengths(velocity[:, :dimension]))
-    return np.column_stack([velocity, speed, polar | headed, headed, climbs, polar])
+    speed[in_body] = lengths(np.nan_to_num(body[in_body, :dimension]))
+    return np.column_stack([velocity, speed, polar | headed | in_body, headed, climbs, polar])
 
 
 class Odometry:
@@ -85,8 +92,12 @@ class Odometry:
             return Series(owner[owner >= 0], ticks[owner >= 0], values[owner >= 0], grid.step)
 
         self._dimension, self._step = dimension, grid.step
-        self._velocities = series(mission.velocities, _rates(mission.velocities, dimension))
-        depths = _without_spikes(mission.depths)
+        table, depths = mission.velocities, _without_spikes(mission.depths)
+        level = [agent for agent in agents if mission.vehicle(agent).height is not None]
+        rates = _rates(table, dimension, table["agent"].isin(level).to_numpy())
+        self._velocities = series(table, rates)
+        if len(mission.known_heights):
+            depths = pd.concat([depths, mission.known_heights])
         self._heights = series(depths, -column(depths, "depth")[:, None])
         self._height_sigmas = series(depths, depth_sigmas(depths)[:, None])
 

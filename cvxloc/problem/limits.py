@@ -17,3 +17,6 @@ MAX_TERMS = 5_000_000
 
 MAX_CONIC_TERMS = 300_000
 """Terms of one window given to the conic reference, which takes 10 kB or more for each."""
+
+FILTERED_AGENTS = 64
+"""The filter's work grows with the cube of the fleet, and beyond this it no longer pays."""

@@ -8,8 +8,10 @@ from typing import Any
 from cvxloc.diagnosis.diagnose import diagnose, diagnose_filtered
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
+from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.errors import Notice, listing
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
@@ -70,4 +72,15 @@ def conclude(
         mission, settings.describe(len(mission.agents)) | {"step": timeline.grid.step}
     )
     tracks = diagnose(mission, timeline, tracks)
-    return replace(tracks, seconds=time.perf_counter() - began)
+    warnings = (*tracks.warnings, *unused_by_window(mission))
+    return replace(tracks, warnings=warnings, seconds=time.perf_counter() - began)
+
+
+def unused_by_window(mission: Mission) -> list[Notice]:
+    """One warning, if the log states what only the filter can use."""
+    sided = [a for a in mission.agents if mission.vehicle(a).side and mission.dimension == 3]
+    doubtful = mission.anchors["anchor"][column(mission.anchors, "sigma") > 0].unique()
+    stated = (("side", sided), ("sigma", sorted(doubtful)))
+    unused = [f"the {what} of {listing(names)}" for what, names in stated if names]
+    message = f"The paper's window does not use {' or '.join(unused)}; the default estimator does."
+    return [Notice("unused_setting", message)] if unused else []

@@ -36,6 +36,9 @@ class Residuals:
         # Memory has no source. Sorting by source puts the rest in order of time.
         order = np.unique(columns[0], return_index=True)[1]
         order = order[columns[0][order] >= 0]
+        # A stated height is no row of the log, and has line 0.
+        rows = timeline.rows[columns[0][order]]
+        order = order[(rows.kind != FIX) | (rows.line > 0)]
         source, differences, weight, concentration, squares = (c[order] for c in columns)
         rows, weight = timeline.rows[source], weight.max(axis=1)
 

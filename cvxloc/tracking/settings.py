@@ -10,6 +10,7 @@ from cvxloc.mission.timeline import Window
 from cvxloc.problem.arrays import Vectors
 from cvxloc.problem.errors import InputError, listing
 from cvxloc.problem.horizon import Horizon
+from cvxloc.problem.limits import FILTERED_AGENTS
 from cvxloc.solvers.registry import DISTRIBUTED, make_solver
 from cvxloc.solvers.solution import Solution, Solver
 
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
     from cvxloc.solvers.conic import ConicModel
 
 TUNERS = ("unbiased", "paper")
-
-FILTERED_AGENTS = 64
-"""The filter's work grows with the cube of the fleet, and beyond this it no longer pays."""
 
 
 @dataclass(frozen=True, kw_only=True)
