@@ -40,8 +40,8 @@ def test_latitude_and_longitude_give_the_same_places_to_a_millimetre(place, tmp_
     lon, lat, _ = on_earth(plain.x, plain.y, *place)
     assert EARTH.inv(lon, lat, found.longitude, found.latitude)[2].max() < 1e-3
     assert np.abs(found.z - plain.z).max() < 1e-3
-    last = (tmp_path / "out" / "estimates.csv").read_text().split()[-1]
-    assert [len(cell.split(".")[1]) for cell in last.split(",")[-2:]] == [9, 9]
+    last = pd.read_csv(tmp_path / "out" / "estimates.csv", dtype=str).iloc[-1]
+    assert [len(last[name].split(".")[1]) for name in ("latitude", "longitude")] == [9, 9]
 
 
 @pytest.mark.parametrize("velocity", ["speed", "components"])

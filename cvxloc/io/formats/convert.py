@@ -22,5 +22,5 @@ def convert(source: str | PathLike[str], *, compass: bool = True) -> Mission:
     if path.is_dir():
         return read_mrclam(path, compass)
     if path.suffix.casefold().strip() == ".pyfg":
-        return read_pyfg(path)
+        return read_pyfg(path, compass)
     raise InputError(f"{path} is neither an MRCLAM folder nor a .pyfg file")

@@ -17,7 +17,7 @@ from cvxloc.mission.grid import LARGEST_STEP, SMALLEST_STEP
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tables import natural_order
 from cvxloc.problem import limits
-from cvxloc.problem.arrays import Scalars, Vectors, lengths, to_compass
+from cvxloc.problem.arrays import Scalars, Vectors, lengths, to_compass, wrap_degrees
 from cvxloc.problem.errors import InputError, Notice
 
 _HEADINGS = Notice(
@@ -26,10 +26,15 @@ _HEADINGS = Notice(
     "pose and the rest chained from odometry, with x as east and y as north. Headings drift as the "
     "odometry does",
 )
+_TILT = Notice(
+    "tilt_assumed",
+    "each robot's first roll and pitch were taken from its reference pose, as an accelerometer "
+    "would give them, and the rest chained from odometry. No heading was taken from the reference",
+)
 
 
-def read_pyfg(path: Path) -> Mission:
-    return _Conversion(path).mission()
+def read_pyfg(path: Path, compass: bool = True) -> Mission:
+    return _Conversion(path, compass).mission()
 
 
 def _rotation(factor: Factor) -> np.ndarray:
@@ -39,9 +44,21 @@ def _rotation(factor: Factor) -> np.ndarray:
     return np.array([[cosine, -sine], [sine, cosine]])
 
 
+def _yaw(rotation: np.ndarray) -> float:
+    """Of the body's x axis, in radians counter-clockwise from the world's."""
+    return float(np.arctan2(rotation[1, 0], rotation[0, 0]))
+
+
+def _tilt(rotation: np.ndarray) -> np.ndarray:
+    """What is left of a rotation once its yaw is taken out: nothing, in 2D."""
+    if len(rotation) == 2:
+        return np.eye(2)
+    return np.array(Rotation.from_rotvec([0, 0, -_yaw(rotation)]).as_matrix() @ rotation)
+
+
 class _Conversion:
-    def __init__(self, path: Path) -> None:
-        self.notices = [_HEADINGS]
+    def __init__(self, path: Path, compass: bool) -> None:
+        self.compass, self.notices = compass, [_HEADINGS] if compass else []
         self.graph = graph = read_factor_graph(path, self.notices)
         self.p = graph.dimension
         self.owner = {name: name for name in graph.landmarks}
@@ -52,6 +69,9 @@ class _Conversion:
         self.successive = [pair for poses in robots.values() for pair in pairwise(poses)]
         self.time, self.interval = self._clock(list(robots.values()))
         self.orientation = {ps[0]: _rotation(graph.poses[ps[0]]) for ps in robots.values()}
+        if not compass:
+            self.orientation = {pose: _tilt(first) for pose, first in self.orientation.items()}
+            self.notices += [_TILT] * (self.p == 3)
         self.surveys = {f.names[0]: f for f in graph.priors if f.names[0] in graph.landmarks}
 
     def mission(self) -> Mission:
@@ -62,12 +82,14 @@ class _Conversion:
         if not anchors and not priors:
             raise InputError(f"{graph.file} has no landmark and no prior to tie it to a place")
         sigma = [max(prior.variance**0.5, 1e-3) for prior in priors]
+        poses = list(graph.poses.values())
+        headings = np.round(90 - np.degrees([_yaw(_rotation(pose)) for pose in poses]), 6) % 360
         tables = [
             velocities,
             self._sightings(other_offsets),
             self._table("anchors", anchors, anchor=self._owners(anchors), **self._places(anchors)),
             self._poses("fixes", priors, sigma=sigma),
-            self._poses("truth", list(graph.poses.values())),
+            self._poses("truth", poses, heading_deg=headings),
         ]
         step = float(np.clip(float(f"{self.interval:.1g}"), SMALLEST_STEP, LARGEST_STEP))
         return assemble({table.kind: table for table in tables}, Settings(step), self.notices)
@@ -147,14 +169,35 @@ class _Conversion:
         counts[np.unique(who, return_index=True)[1]] += 1
         edge = np.repeat(np.arange(len(edges)), counts)
         remaining = np.cumsum(counts)[edge] - 1 - np.arange(len(edge))
-        velocity = (moves / (end - start)[:, None])[edge]
+        velocity = moves / (end - start)[:, None]
+        columns = (
+            dict(zip(("vx", "vy", "vz"), velocity.T, strict=False))
+            if self.compass
+            else self._in_body(velocity, end - start, pieces)
+        )
         return self._table(
             "velocities",
             [edges[k] for k in edge],
             time=(end[edge] - remaining * ((end - start) / pieces)[edge]).round(6),
             agent=who[edge],
-            **dict(zip(("vx", "vy", "vz"), velocity.T.round(9), strict=False)),
+            **{name: values[edge].round(9) for name, values in columns.items()},
         )
+
+    def _in_body(self, velocity: Vectors, seconds: Scalars, pieces: Scalars) -> dict[str, Scalars]:
+        """The steady motion that ends on each edge's second pose.
+
+        An edge turns by θ in n pieces, each flown at its middle heading. Their mean direction is
+        that of the edge's middle, shortened by sin(θ/2) / (n sin(θ/2n)).
+        """
+        yaws = np.array([[_yaw(self.orientation[pose]) for pose in ps] for ps in self.successive])
+        first, second = yaws.reshape(-1, 2).T
+        turn = np.angle(np.exp(1j * (second - first)))
+        shortening = np.sinc(turn / (2 * np.pi)) / np.sinc(turn / (2 * np.pi * pieces))
+        level = (velocity[:, :2] @ [1, 1j]) * np.exp(-1j * (first + turn / 2)) / shortening
+        columns = {"forward": level.real, "right": -level.imag}
+        if self.p == 3:
+            columns["down"] = -velocity[:, 2]
+        return columns | {"turn_rate_deg": -np.degrees(turn) / seconds}
 
     def _sightings(self, offsets: list[Factor]) -> Table:
         factors = [*self.graph.ranges, *offsets]
@@ -176,6 +219,10 @@ class _Conversion:
             )
             for name, angle in angles:
                 table[name] = np.append(np.full(len(ranges), np.nan), angle)
+        if offsets and not self.compass:
+            frames = [self.orientation.get(factor.names[0]) for factor in factors]
+            heading = 90 - np.degrees([np.nan if f is None else _yaw(f) for f in frames])
+            table["relative_bearing_deg"] = wrap_degrees(table.columns.pop("bearing_deg") - heading)
         closures = "edges between poses of different times, such as loop closures"
         table.skip(np.abs(own - other) > self.interval / 2, "skipped_rows", closures)
         table.skip(np.isnan(table["time"]), "skipped_rows", "edges between two landmarks")

@@ -11,6 +11,7 @@ from cvxloc.io.logs import row_checks
 from cvxloc.io.logs.clock import check_clock, check_units
 from cvxloc.io.logs.column_forms import make_plain
 from cvxloc.io.logs.geodesy import project, turn_to_plane
+from cvxloc.io.logs.misreadings import warn_of_body_axes, warn_of_unread_depths
 from cvxloc.io.logs.mission_toml import Settings
 from cvxloc.io.logs.relative_bearings import turn_relative_bearings
 from cvxloc.io.logs.vehicle_checks import check_vehicles, respell_vehicles
@@ -136,6 +137,7 @@ def _clean(tables: dict[str, Table], is_anchor: Mask) -> None:
         row_checks.clean_sightings(tables["sightings"], is_anchor)
     if velocities:
         keep_one_form(velocities)
+        warn_of_body_axes(velocities)
     for kind, table in tables.items():
         if kind in ("velocities", "fixes", "depths"):
             why = f"{kind} of an anchor, whose position is already known"
@@ -153,6 +155,8 @@ def _check_dimension(tables: dict[str, Table]) -> None:
     if not high and (depths := tables.get("depths")):
         why = "depths, as no anchor or fix has a height and the log is thus 2D"
         depths.skip(np.ones(len(depths), dtype=bool), "depths_ignored", why)
+    if sightings := tables.get("sightings"):
+        warn_of_unread_depths(sightings, 3 if high else 2, "depths" in tables)
 
 
 def _check_names(tables: dict[str, Table], is_anchor: Mask, is_known: Mask) -> None:

@@ -15,6 +15,10 @@ from cvxloc.problem.arrays import Mask
 
 NEEDS_SIDEWAYS = "forward needs right or left beside it; give 0 for a vehicle that cannot slip"
 NEEDS_ANGLE = "forward and right are in the body's axes, so they need heading_deg or turn_rate_deg"
+TAKEN_AS_WORLD = (
+    "took vx and vy as east and north, and ignored the turn rates; if they are in the body's axes, "
+    "as in ROS, name them forward and left"
+)
 
 _FASTEST_TURN = 2000.0  # degrees a second: the full scale of a common gyro
 _FORMS = (("speed", "pitch_deg"), ("vx", "vy", "vz"), ("forward", "right", "down"))
@@ -60,11 +64,7 @@ def _read_turn_rates(table: Table, headed: Mask, coursed: Mask) -> None:
         what = f"{name} is over {_FASTEST_TURN:g}; if that marks a missing rate, leave it empty"
         table.warn(too_fast, "large_angle", what)
     merge_forms(table, "turn_rate_deg", forms, circular=True)
-    what = (
-        "took vx and vy as east and north, and ignored the turn rates; if they are in the body's "
-        "axes, as in ROS, name them forward and left"
-    )
-    table.warn(logged & coursed & ~headed, "body_axes", what)
+    table.warn(logged & coursed & ~headed, "body_axes", TAKEN_AS_WORLD)
 
 
 def _read_body_axes(table: Table, given: Mask, oriented: Mask) -> None:

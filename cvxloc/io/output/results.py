@@ -16,6 +16,7 @@ from cvxloc.io.output.staging import Content, as_csv, own_files, publish, requir
 from cvxloc.io.text.encoding import find_files, os_errors
 from cvxloc.io.text.names import file_stems
 from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import wrap_degrees
 from cvxloc.problem.errors import InputError
 
 RESULT_FILES = (
@@ -110,11 +111,15 @@ def _estimates(tracks: Tracks) -> pd.DataFrame:
 
 
 def _tum_files(tracks: Tracks) -> dict[str, Content]:
-    """`time x y z qx qy qz qw`, with no rotation, as none is estimated."""
+    """`time x y z qx qy qz qw`, turned about z from east to the bow if that is known."""
     files: dict[str, Content] = {}
+    headings = np.full(tracks.status.shape, np.nan) if tracks.headings is None else tracks.headings
+    half_yaw = np.radians(np.nan_to_num(wrap_degrees(90 - headings))) / 2
+    layout = "%.6f %.6f %.6f %.6f 0 0 %.9g %.9g"
     for agent, stem in enumerate(file_stems(tracks.agents)):
-        rows = np.zeros((len(tracks.times), 4))
+        rows = np.zeros((len(tracks.times), 6))
         rows[:, 0], rows[:, 1 : 1 + tracks.dimension] = tracks.times, tracks.positions[:, agent]
+        rows[:, 4], rows[:, 5] = np.sin(half_yaw[:, agent]), np.cos(half_yaw[:, agent])
         if len(rows := rows[np.isfinite(rows).all(axis=1)]):
-            files[f"{stem}.tum"] = partial(np.savetxt, X=rows, fmt="%.6f %.6f %.6f %.6f 0 0 0 1")
+            files[f"{stem}.tum"] = partial(np.savetxt, X=rows, fmt=layout)
     return files

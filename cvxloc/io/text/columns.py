@@ -112,9 +112,13 @@ def locate_columns(kind: str, header: Sequence[str], where: str) -> dict[str, in
     return found
 
 
-def unread_height(header: Sequence[str]) -> str | None:
+def unread_height(header: Sequence[str], beside_ranges: bool = False) -> str | None:
     """A column that looks like a height, under a name that is not read."""
-    pattern = "(alt|altitude|height|elev|elevation|depth|z)(m|cm|mm|km|ft|feet)?"
+    # Beside a range, an elevation is an angle, and a height may say whose it is.
+    stems = (
+        "[a-z]*(depth|height|altitude)" if beside_ranges else "altitude|height|elev|elevation|depth"
+    )
+    pattern = f"(alt|z|{stems})(m|cm|mm|km|ft|feet)?"
     return next((name for name in header if re.fullmatch(pattern, _key(name))), None)
 
 
