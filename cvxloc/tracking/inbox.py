@@ -2,27 +2,37 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cvxloc.io.logs.relative_bearings import turn_relative_bearings
 from cvxloc.io.logs.row_checks import clean_sightings, skip_repeats
+from cvxloc.io.logs.vehicle_checks import respell_vehicles
+from cvxloc.io.logs.velocity_forms import keep_one_form
 from cvxloc.io.text.names import fold, tidy
 from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import LARGEST_LEVEL, SMALLEST_LEVEL
 from cvxloc.mission.series import HISTORY
 from cvxloc.mission.tables import NAME_COLUMNS, natural_order
+from cvxloc.mission.vehicles import Vehicle
 from cvxloc.problem.errors import InputError
+from cvxloc.tracking.angle_sources import AngleSources
 
 COLUMNS = {
     "sightings": (
         "time", "agent", "target", "range",
-        "bearing_deg", "elevation_deg", "range_sigma", "bearing_sigma_deg",
+        "bearing_deg", "elevation_deg", "range_sigma", "bearing_sigma_deg", "relative_bearing_deg",
     ),
-    "velocities": ("time", "agent", "speed", "heading_deg", "pitch_deg", "vx", "vy", "vz"),
-    "anchors": ("time", "anchor", "x", "y", "z"),
+    "velocities": (
+        "time", "agent", "speed", "heading_deg", "pitch_deg", "vx", "vy", "vz",
+        "forward", "right", "down", "turn_rate_deg",
+    ),
+    "anchors": ("time", "anchor", "x", "y", "z", "sigma"),
     "fixes": ("time", "agent", "x", "y", "z", "sigma"),
     "depths": ("time", "agent", "depth", "sigma"),
 }  # fmt: skip
@@ -69,12 +79,15 @@ def stamp(row: Row) -> float:
 class Inbox:
     """Names are matched as in a log; each keeps the spelling that it first came with."""
 
-    def __init__(self, anchors: pd.DataFrame) -> None:
+    def __init__(
+        self, anchors: pd.DataFrame, vehicles: Mapping[str, Vehicle] | None = None
+    ) -> None:
         # Dictionaries serve as ordered sets, so an exact repeat counts once.
         self._rows: dict[str, dict[Row, None]] = {table: {} for table in COLUMNS}
         self._spellings: dict[str, str] = {}
         self._anchors: dict[str, bool] = {}  # whether each moves
         self._fixed: list[Row] = []
+        self._vehicles, self.angles = respell_vehicles(vehicles or {}, {}), AngleSources()
         self.agents: dict[str, None] = {}
         self._sighted: dict[str, float] = {}  # when last; for ever, once it has a row of its own
         for values in anchors.reindex(columns=COLUMNS["anchors"]).itertuples(index=False):
@@ -98,6 +111,8 @@ class Inbox:
             if not self._anchors.setdefault(names[0], True):
                 raise InputError(f"{names[0]} was given as a fixed anchor, so it cannot move")
         else:
+            given = {name for name, v in zip(COLUMNS[table], row, strict=True) if v is not None}
+            self.angles.admit(names[0], given, is_anchor=names[0] in self._anchors)
             self.agents.update((name, None) for name in names if name not in self._anchors)
             for name, time in zip(names, (math.inf, stamp(row)), strict=False):
                 self._sighted[name] = max(self._sighted.get(name, time), time)
@@ -137,29 +152,42 @@ class Inbox:
         for table, rows in self._rows.items():
             spare, kept = HISTORY + 3 if table in _SERIES else 0, Counter[object]()
             for row in sorted((row for row in rows if stamp(row) < time), key=stamp, reverse=True):
-                kept[row[1]] += 1
-                if kept[row[1]] > spare:
+                # A slow gyro's rows must not be crowded out by those of fast wheels.
+                sensor = row[1], table == "velocities" and row[-1] is None
+                kept[sensor] += 1
+                if kept[sensor] > spare:
                     del rows[row]
 
-    def mission(self) -> Mission:
-        """What is held now, cleaned as a log's rows are."""
-        frames = {}
-        for table, names in COLUMNS.items():
-            rows = [*self._rows[table], *(self._fixed if table == "anchors" else [])]
-            columns = zip(*rows, strict=True) if rows else [()] * len(names)
-            arrays = {
-                name: np.array(values, dtype=object if name in NAME_COLUMNS else float)
-                for name, values in zip(names, columns, strict=True)
-            }
-            frames[table] = (
-                self._sightings(arrays) if table == "sightings" else pd.DataFrame(arrays)
-            )
-        return Mission(**frames)
+    def mission(self, turned: bool = False) -> Mission:
+        """What is held now, cleaned as a log's rows are.
 
-    def _sightings(self, arrays: dict[str, np.ndarray]) -> pd.DataFrame:
-        everyone = list(self._spellings.values())
-        names = {end: pd.Categorical(arrays[end], everyone) for end in ("agent", "target")}
-        table = Table("sightings", None, [], arrays | names, np.arange(len(arrays["time"])))
-        clean_sightings(table, np.array([name in self._anchors for name in everyone], dtype=bool))
-        skip_repeats(table)
-        return table.to_frame()
+        The filter turns relative bearings itself, so only the window asks to have them `turned`.
+        """
+        tables = {kind: self._table(kind) for kind in COLUMNS}
+        sightings, velocities = tables["sightings"], tables["velocities"]
+        everyone = pd.Index(self._spellings.values(), dtype=object)
+        turning = everyone.isin(self.angles.turning)
+        velocities["turn_rate_deg"][~turning[velocities["agent"].codes]] = np.nan
+        sightings["bearing_deg"][turning[sightings["agent"].codes]] = np.nan
+        if turned and np.isfinite(sightings["relative_bearing_deg"]).any():
+            turn_relative_bearings(sightings, velocities, turning, complete=False)
+        keep_one_form(velocities)
+        clean_sightings(sightings, everyone.isin(self._anchors))
+        skip_repeats(sightings)
+        frames: dict[str, Any] = {kind: table.to_frame() for kind, table in tables.items()}
+        return Mission(**frames, vehicles=respell_vehicles(self._vehicles, self._spellings))
+
+    def _table(self, kind: str) -> Table:
+        rows = [*self._rows[kind], *(self._fixed if kind == "anchors" else [])]
+        cells = zip(*rows, strict=True) if rows else [()] * len(COLUMNS[kind])
+        everyone = pd.CategoricalDtype(pd.Index(self._spellings.values(), dtype=object))
+        codes = {name: code for code, name in enumerate(self._spellings.values())}
+        columns = {
+            name: pd.Categorical.from_codes(
+                [codes[v] for v in values], dtype=everyone, validate=False
+            )
+            if name in NAME_COLUMNS
+            else np.array(values, dtype=float)
+            for name, values in zip(COLUMNS[kind], cells, strict=True)
+        }
+        return Table(kind, None, [], columns, np.arange(len(rows)) + 2)

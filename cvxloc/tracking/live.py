@@ -68,7 +68,8 @@ class LiveWindows:
 
     def estimate(self, inbox: Inbox, due: range, names: list[str]) -> Estimates:
         agents, span = tuple(inbox.agents), range(max(due.start - self._window + 1, 0), due.stop)
-        timeline = Timeline(inbox.mission(), self._grid, span, self._noise, agents, self._dimension)
+        log = inbox.mission(turned=True)
+        timeline = Timeline(log, self._grid, span, self._noise, agents, self._dimension)
         positions, covariances, status = no_estimates(len(due), len(agents), self._dimension)
         for row, instant in enumerate(due):
             step = self._tracker.advance(timeline, instant)

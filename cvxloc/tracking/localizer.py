@@ -9,13 +9,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvxloc.io.logs.folder import read_anchors
+from cvxloc.io.logs.vehicle_checks import check_vehicles
+from cvxloc.io.logs.velocity_forms import NEEDS_SIDEWAYS, TAKEN_AS_WORLD
 from cvxloc.mission.grid import Grid, require_step
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tracks import Tracks
+from cvxloc.mission.vehicles import read_vehicles
 from cvxloc.problem import limits
-from cvxloc.problem.errors import InputError
+from cvxloc.problem.errors import InputError, Notice, listing
 from cvxloc.tracking.inbox import Inbox, checked_cell, checked_row, stamp
 from cvxloc.tracking.live import LiveFilter, LiveWindows, no_estimates
+from cvxloc.tracking.localize import unused_by_window
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
 
@@ -41,6 +45,7 @@ class Localizer:
     Args:
         anchors: fixed positions by name, or a DataFrame with the columns of `anchors.csv`.
         dimension: 2 or 3; by default 3 if the anchors have heights.
+        vehicles: how the agents are built, as for `read_frames`.
         settings: the keywords of `localize`.
 
     Attributes:
@@ -56,6 +61,7 @@ class Localizer:
         step: float = 1.0,
         noise: Noise | None = None,
         dimension: int | None = None,
+        vehicles: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         require_step(step)
@@ -70,7 +76,8 @@ class Localizer:
         self._settings = Settings(window=window, **settings)
         self._settings.make_solver()  # to refuse a wrong option now
         self._engine: LiveFilter | LiveWindows | None = None
-        self._inbox, self._georeference = Inbox(survey.anchors), survey.georeference
+        self._inbox = Inbox(survey.anchors, read_vehicles(vehicles))
+        self._georeference, self._survey_warnings = survey.georeference, survey.warnings
         self._window, self._step, self._noise = window, step, noise or Noise()
         self._grid: Grid | None = None
         self._next = 0
@@ -86,10 +93,12 @@ class Localizer:
         elevation_deg: Maybe = None,
         range_sigma: Maybe = None,
         bearing_sigma_deg: Maybe = None,
+        *,
+        relative_bearing_deg: Maybe = None,
     ) -> None:
         """A negative or non-finite range is dropped, and its bearing kept."""
         angles, levels = (bearing_deg, elevation_deg), (range_sigma, bearing_sigma_deg)
-        self._add("sightings", time, agent, target, range, *angles, *levels)
+        self._add("sightings", time, agent, target, range, *angles, *levels, relative_bearing_deg)
 
     def add_velocity(
         self,
@@ -102,19 +111,35 @@ class Localizer:
         vx: Maybe = None,
         vy: Maybe = None,
         vz: Maybe = None,
+        turn_rate_deg: Maybe = None,
+        forward: Maybe = None,
+        right: Maybe = None,
+        down: Maybe = None,
     ) -> None:
-        """The agent's velocity since its previous one: a speed and a heading, or east and north."""
-        if speed is None and (vx is None or vy is None):
-            raise InputError("a velocity needs a speed, or vx and vy")
-        self._add("velocities", time, agent, speed, heading_deg, pitch_deg, vx, vy, vz)
+        """The agent's velocity since its previous one.
 
-    def add_anchor(self, time: float, anchor: str, x: float, y: float, z: Maybe = None) -> None:
-        """Where a moving anchor was."""
+        Give a speed, or `forward` and `right`, with a heading or a turn rate; or east and north as
+        `vx` and `vy`. A turn rate may also come in a row of its own.
+        """
+        if speed is None and (vx is None or vy is None):
+            if forward is not None and right is None:
+                raise InputError(NEEDS_SIDEWAYS.replace(" or left", ""))
+            if forward is None and turn_rate_deg is None:
+                raise InputError(
+                    "a velocity needs a speed, or vx and vy, or forward and right, or a turn rate"
+                )
+        world, body = (speed, heading_deg, pitch_deg, vx, vy, vz), (forward, right, down)
+        self._add("velocities", time, agent, *world, *body, turn_rate_deg)
+
+    def add_anchor(
+        self, time: float, anchor: str, x: float, y: float, z: Maybe = None, *, sigma: Maybe = None
+    ) -> None:
+        """Where a moving anchor was, and to within how many metres. By default, exactly."""
         if (z is None) != (self._dimension == 2):
             raise InputError(
                 f"an anchor's position must be in {self._dimension}D, as the others are"
             )
-        self._add("anchors", time, anchor, x, y, z)
+        self._add("anchors", time, anchor, x, y, z, None if sigma == 0 else sigma)
 
     def add_fix(
         self, time: float, agent: str, x: float, y: float, z: Maybe = None, *, sigma: float
@@ -145,6 +170,17 @@ class Localizer:
             if self._engine is None
             else self._engine.noise
         )
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What the rows so far say against the anchors, the vehicles and the velocities' axes."""
+        log, angles = self._inbox.mission(), self._inbox.angles
+        found = [*self._survey_warnings, *check_vehicles(log, self._dimension)]
+        if doubtful := sorted(angles.overruled - angles.headed):
+            found.append(Notice("body_axes", f"{TAKEN_AS_WORLD}: {listing(doubtful)}"))
+        if not self._settings.filters(len(self._inbox.agents)):
+            found += unused_by_window(log)
+        return tuple(found)
 
     def _grid_for(self, time: float) -> Grid | None:
         """Instants begin at the first row, unless that is a stray from long before the rest."""
@@ -177,6 +213,7 @@ class Localizer:
                 self._engine = kind(self._settings, grid, self._noise, self._dimension)
             self._grid, self._next = grid, due.stop
             estimates = self._engine.estimate(self._inbox, due, names)
+            self._inbox.angles.settle()
             self._inbox.forget_before(grid.origin + grid.step * (self._next - self._window - 1))
         else:
             estimates = no_estimates(len(due), len(names), self._dimension)
