@@ -94,13 +94,15 @@ def assemble(given: Mapping[str, Table], settings: Settings, notices: list[Notic
     if not any(len(tables.get(kind, ())) for kind in ("sightings", "velocities", "fixes")):
         reasons = "; ".join(n.message for table in tables.values() for n in table.notices)
         raise InputError(f"the log is empty once its unusable rows are left out: {reasons}")
-    _check_dimension(tables)
-    _check_names(tables, is_anchor, is_known)
-    clock = check_clock(list(tables.values()), settings.step)
+    _check_dimension(tables, settings)
     vehicles = respell_vehicles(settings.vehicles, spelling)
+    names = [spelling[key] for key in sorted(spelling, key=natural_order)]
+    described = np.array([name in vehicles for name in names])
+    _check_names(tables, is_anchor, is_known, described)
+    clock = check_clock(list(tables.values()), settings.step)
     if geodetic and plane is not None:
-        fleet, names = Tables(vehicles=vehicles), sorted(spelling, key=natural_order)
-        compass = np.array([fleet.vehicle(spelling[key]).compass for key in names])
+        fleet = Tables(vehicles=vehicles)
+        compass = np.array([fleet.vehicle(name).compass for name in names])
         turn_to_plane(tables, plane, compass | is_anchor)
 
     noticed = [notice for table in everything.values() for notice in table.notices]
@@ -146,7 +148,7 @@ def _clean(tables: dict[str, Table], is_anchor: Mask) -> None:
         row_checks.skip_repeats(table)
 
 
-def _check_dimension(tables: dict[str, Table]) -> None:
+def _check_dimension(tables: dict[str, Table], settings: Settings) -> None:
     placed = [tables[kind] for kind in ("anchors", "fixes") if kind in tables]
     high = [table for table in placed if np.isfinite(table.get("z")).any()]
     if high and (anchors := tables.get("anchors")):
@@ -155,15 +157,18 @@ def _check_dimension(tables: dict[str, Table]) -> None:
     if not high and (depths := tables.get("depths")):
         why = "depths, as no anchor or fix has a height and the log is thus 2D"
         depths.skip(np.ones(len(depths), dtype=bool), "depths_ignored", why)
-    if sightings := tables.get("sightings"):
-        warn_of_unread_depths(sightings, 3 if high else 2, "depths" in tables)
+    heights = "depths" in tables or any(v.height is not None for v in settings.vehicles.values())
+    if (sightings := tables.get("sightings")) and not heights:
+        warn_of_unread_depths(sightings, 3 if high else 2)
 
 
-def _check_names(tables: dict[str, Table], is_anchor: Mask, is_known: Mask) -> None:
+def _check_names(
+    tables: dict[str, Table], is_anchor: Mask, is_known: Mask, described: Mask
+) -> None:
     present = is_known | _among(tables, ("sightings",), "target", len(is_known))
     if (agents := int((present & ~is_anchor).sum())) > limits.MAX_AGENTS:
         raise InputError(f"the log has {agents:,} agents; the limit is {limits.MAX_AGENTS:,}")
-    if (unknown := present & ~is_known).any():
+    if (unknown := present & ~is_known & ~described).any():
         targets = tables["sightings"]["target"]
         what = (
             "a target that is no anchor and has no rows of its own is taken as an agent "

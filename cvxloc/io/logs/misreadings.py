@@ -47,10 +47,10 @@ def warn_of_body_axes(velocities: Table) -> None:
     velocities.warn(rows & suspects[names.codes], "body_axes", what)
 
 
-def warn_of_unread_depths(sightings: Table, dimension: int, has_depths: bool) -> None:
-    """A depth beside a range suggests a slant range, which nothing else in the log may level."""
+def warn_of_unread_depths(sightings: Table, dimension: int) -> None:
+    """A depth beside a range suggests a slant range. Call this if the log has no other depths."""
     name = unread_height(sightings.header, beside_ranges=True)
-    if name is None or has_depths or has(sightings, "elevation_deg").all():
+    if name is None or has(sightings, "elevation_deg").all():
         return
     effect = ", so its ranges are taken as level" if dimension == 2 else ""
     anchors = ", and give every anchor a z (0 at the surface)" if dimension == 2 else ""

@@ -49,6 +49,8 @@ def read_body_motion(table: Table) -> None:
     _read_turn_rates(table, headed, coursed)
     oriented = headed | _throughout(table, has(table, "turn_rate_deg"))
     _read_body_axes(table, level | has(table, "speed"), oriented)
+    what = "used only the length of forward and right, for want of a heading in the same row"
+    table.warn(has(table, "forward") & headed & ~has(table, "heading_deg"), "no_heading", what)
 
 
 def _read_turn_rates(table: Table, headed: Mask, coursed: Mask) -> None:
