@@ -6,6 +6,7 @@ P − P N P. Noise h ε of variance v gives the evidence the slope v [(hᵀr)² 
 (Koopman and Shephard, Biometrika 1992), and a measurement's noise does likewise.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -125,10 +126,15 @@ def _smooth(
     adjoint: Adjoint, operation: Record, rows: np.ndarray, estimate: Record, axes: int
 ) -> None:
     size = operation.length
-    for a in range(axes):
-        estimate.position[a] += _dot(rows[a * size :], adjoint.slope, size)
+    for a in range(axes + (not math.isnan(estimate.heading))):
+        row = rows[a * size :]
         for i in range(size):
-            adjoint.work[i] = _dot(adjoint.curvature[i], rows[a * size :], size)
+            adjoint.work[i] = _dot(adjoint.curvature[i], row, size)
+        if a == axes:
+            estimate.heading += _dot(row, adjoint.slope, size)
+            estimate.heading_variance -= _dot(adjoint.work, row, size)
+            return
+        estimate.position[a] += _dot(row, adjoint.slope, size)
         for b in range(axes):
             estimate.covariance[a, b] -= _dot(adjoint.work, rows[b * size :], size)
 

@@ -21,6 +21,9 @@ _LISTED = {
     q.SPEED_SCALE: (("speed_scale",), "", 1.0),
     q.HEADING_OFFSET: (("heading_offset",), "deg", _DEGREES),
     q.HEADING_DRIFT: (("heading_drift",), "deg/s", _DEGREES),
+    q.GYRO_DRIFT: (("heading_drift",), "deg/s", _DEGREES),
+    q.TURN_SCALE: (("turn_scale",), "", 1.0),
+    q.TURN_LAG: (("turn_lag",), "s", 1.0),
     q.CURRENT: (("current_east", "current_north"), "m/s", 1.0),
     q.ANCHOR_POSITION: (("position_east", "position_north"), "m", 1.0),
 }
@@ -57,6 +60,8 @@ def calibration_table(state: State, levels: Levels, roster: Roster) -> pd.DataFr
             sigma = np.sqrt(forms[owner] @ state.covariance[:size, :size] @ forms[owner])
             if kind == "speed_scale":  # the state has true over measured
                 value, sigma = 1 / value, sigma / value**2
+            elif kind == "turn_scale":  # and here the share of the measured that is false
+                value, sigma = 1 / (2 - value), sigma / (2 - value) ** 2
             rows.append((kind, names[owner], value, sigma, unit))
 
     if (state.slots[q.FLEET_OFFSET] >= 0).any():

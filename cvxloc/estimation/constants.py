@@ -18,7 +18,7 @@ from cvxloc.estimation.quantities import (
     USUAL,
 )
 from cvxloc.estimation.state import State
-from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.problem.arrays import Indices, Mask, Scalars
 
 PRESENT = 0.05
 """The prior probability that a sensor has a given error."""
@@ -61,6 +61,14 @@ def with_priors(state: State, levels: np.ndarray, owners: np.ndarray) -> State:
     state.covariance[:size, :size] -= (change + change.T) / 2
     state.entries["level"][held] = new
     return state
+
+
+def forget_constants(state: State, quantities: Mask) -> None:
+    """Give these errors their priors back."""
+    held, quantity, _ = constant_entries(state)
+    held = held[quantities[quantity]]
+    state.mean[held] = state.covariance[held] = state.covariance[:, held] = 0.0
+    state.covariance[held, held] = state.entries["level"][held] ** 2
 
 
 def _cavities(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxloc.estimation.compiled import compiled
 from cvxloc.estimation.kalman import begin, disturb, put, shrink, unlearnt
-from cvxloc.estimation.quantities import AXES, IS_CONSTANT, IS_FADING, NO_LEVEL
+from cvxloc.estimation.quantities import AXES, IS_CONSTANT, IS_FADING, NO_LEVEL, SURVEY
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import ZERO, Triple
 
@@ -69,7 +69,7 @@ def _admit(state: State, tape: Tape, quantity: int, owner: int) -> int:
     for i in range(first, first + axes_of(state, quantity)):
         entry = state.entries[i]
         entry.quantity, entry.owner, entry.time, entry.level = quantity, owner, -math.inf, level
-        reset(state, tape, i, 0.0, level if IS_CONSTANT[quantity] else 0.0)
+        reset(state, tape, i, 0.0, level if IS_CONSTANT[quantity] or quantity == SURVEY else 0.0)
     return first
 
 

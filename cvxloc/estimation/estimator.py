@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.constants import forget_constants
 from cvxloc.estimation.doubt import ALARM
+from cvxloc.estimation.equipment import Equipment
 from cvxloc.estimation.hypothesis import Buffer, Hypothesis
 from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Beliefs, Levels
 from cvxloc.estimation.passes import PAST_ROWS
 from cvxloc.estimation.recovery import Recovery
+from cvxloc.estimation.rest import MOTION_ERRORS, Rest
 from cvxloc.estimation.rivals import weigh
 from cvxloc.estimation.rows import ROW, Roster, concatenated, joined
 from cvxloc.estimation.state import ESTIMATE, State
@@ -61,6 +64,7 @@ class Estimator:
     ) -> None:
         self.roster = Roster(dimension)
         self.levels = Levels(self.roster, beliefs)
+        self._equipment = Equipment(self.roster)
         self.archive: list[tuple[np.ndarray, ...]] | None = None
         self._window = window * step
         self.blank = State.empty(
@@ -72,6 +76,7 @@ class Estimator:
         self._recovery = Recovery(self.levels, solver, robust, self._window)
         self._time, self._remembered = -np.inf, 0.0
         self._seen, self._reviewed, self._spacing = 0, 0, float(_FIRST_REVIEW)
+        self._rest: Rest | None = None
         self._ambiguous: Indices = np.zeros(0, dtype=int)
 
     @property
@@ -84,13 +89,18 @@ class Estimator:
         if not len(rows):
             return Instant(self._rank(), None, False)
         self._follow(rows, late)
+        reviewed = False
         estimates, past = self._rank(), self._past.items
         self._hypotheses, solution = self._recovery.question(self._hypotheses, past, time)
         if solution is not None:
             estimates = self._rank()
-        if reviewed := self._is_review_due(rows):
+        if self._rest is not None and self._rest.is_over(estimates, time):
+            self._set_off()
+            estimates = self._rank()
+        elif reviewed := self._is_review_due(rows):
             self._review()
             estimates = self._rank()
+            self._rest = Rest.of(past, self.leader.fits.items, estimates)
         if time - self._remembered >= self._window:
             self._remember()
         return Instant(estimates, solution, reviewed)
@@ -110,7 +120,10 @@ class Estimator:
             self.levels.enrol(int(rows["link"].max()) + 1)
             for hypothesis in self._hypotheses:
                 hypothesis.state = hypothesis.state.under(self.levels.table, self.levels.owners)
-        if not late:
+        equipped = self.roster.is_equipped and self.levels.equip(
+            *self._equipment.after(rows, len(self.levels.owners))
+        )
+        if not (late or equipped):
             self._past.extend(len(rows))[:] = rows
             for hypothesis in self._hypotheses:
                 hypothesis.follow(rows)
@@ -118,7 +131,7 @@ class Estimator:
         oldest = next(iter(self.leader.checkpoints))
         self._past = Buffer(joined(self._past.items, rows[rows["time"] > oldest]))
         for hypothesis in self._hypotheses:
-            hypothesis.replay(self._past.items, self.levels, rows[0].time)
+            hypothesis.replay(self._past.items, self.levels, -np.inf if equipped else rows[0].time)
 
     def _rank(self) -> np.ndarray:
         """The leader's estimates, once the hypotheses have been weighed against each other."""
@@ -151,6 +164,19 @@ class Estimator:
         most = PAST_ROWS / 2 * max(leader.state.size / _CHEAP, 1.0) ** 2
         self._reviewed, self._spacing = self._seen, min(self._seen, most)
 
+    def _set_off(self) -> None:
+        """Learn afresh from here on."""
+        past, levels = self._past.items, self.levels
+        levels.loosen()
+        for hypothesis in self._hypotheses:
+            hypothesis.events = hypothesis.events[hypothesis.events["kind"] != kinds.DROPOUT]
+            hypothesis.replay(past, levels)
+            forget_constants(hypothesis.state, MOTION_ERRORS)
+            hypothesis.remember(self._time)
+        self._forget(self._time, len(past))
+        self._remembered, self._rest = self._time, None
+        self._seen, self._reviewed, self._spacing = 0, 0, float(_FIRST_REVIEW)
+
     def _remember(self) -> None:
         """Add a checkpoint. If the past is full, let go of its oldest rows."""
         self._remembered, past, leader = self._time, self._past.items, self.leader
@@ -161,7 +187,11 @@ class Estimator:
             return
         counts = past["time"].searchsorted(times, "right")
         nearest = np.abs(len(past) - counts - PAST_ROWS * 2 / 3).argmin()
-        cut, count = times[nearest], counts[nearest]
+        self._forget(times[nearest], counts[nearest])
+
+    def _forget(self, cut: float, count: int) -> None:
+        """Let go of the past up to a checkpoint, which is so many rows."""
+        past, leader = self._past.items, self.leader
         if self.archive is not None:
             events = leader.events[leader.events["time"] <= cut]
             self.archive.append((past[:count].copy(), leader.fits.items[:count].copy(), events))

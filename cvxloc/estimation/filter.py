@@ -10,19 +10,22 @@ from cvxloc.estimation.compiled import Record, cached, compiled
 from cvxloc.estimation.doubt import ALARM, add_doubt, judge
 from cvxloc.estimation.entries import fading_variance, value
 from cvxloc.estimation.evidence import mixture, observe
-from cvxloc.estimation.motion import position_of, predict, swerve
-from cvxloc.estimation.places import use_anchor, use_fix, use_start
+from cvxloc.estimation.gyro import begin_steering, orient, seek_heading
+from cvxloc.estimation.heading import bow_at, has_gyro, is_oriented, known_error, lever_arm
+from cvxloc.estimation.motion import predict, swerve
+from cvxloc.estimation.places import keep_side, use_anchor, use_fix, use_start
 from cvxloc.estimation.report import report
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.sighting import (
-    LINEAR,
+    antenna_of,
     bearing_innovation,
+    bearing_of,
     bending,
     range_innovation,
     white_noise,
 )
 from cvxloc.estimation.state import ROOM, State, Tape
-from cvxloc.estimation.vectors import norm, plus, store
+from cvxloc.estimation.vectors import LINEAR, norm, plus, store, wrapped
 from cvxloc.estimation.velocity import use_velocity
 
 OPERATIONS_PER_BODY = 64
@@ -37,11 +40,19 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         note_time(target.heard, row.time)
     elif not target.fixed and is_overdue(target.heard, row.time, max(header.step, 1.0)):
         return
-    here, there = position_of(state, row.agent), position_of(state, row.target)
+    observer = row.target if row.flag else row.agent
+    if row.relative and has_gyro(state, observer) and math.isnan(state.owners[observer].bow):
+        begin_steering(state.owners[observer], row.time)
+    here, there = antenna_of(state, row.agent, row.time), antenna_of(state, row.target, row.time)
     agent.sighted = target.sighted = row.time
     store(fit.ends[0], here)
     store(fit.ends[1], there)
+    for end, body in enumerate((row.agent, row.target)):
+        store(fit.arms[end], lever_arm(state, body, row.time)[1])
+        fit.bows[end] = bow_at(state, body, row.time)[0]
+    bearing = bearing_of(state, row)
     if not (agent.located and target.located):
+        fit.error = known_error(state, observer)
         for end, other in ((agent, target), (target, agent)):
             if not end.located:
                 add_doubt(end, row.time, 2 * ALARM if other.located else 1e-9)
@@ -52,8 +63,13 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         agent.doubt *= agent.doubt >= ALARM  # a new doubt, whose window begins after the silence
         add_doubt(agent, row.time, 2 * ALARM)
 
+    if not (is_oriented(state, observer) or math.isnan(bearing) or row.value[0] == 0):
+        seen = math.atan2(sight[0], sight[1]) + math.pi * row.flag
+        orient(state, tape, observer, wrapped(bearing - seen), 2 * LINEAR)
+    fit.error = known_error(state, observer)
+
     for part in range(3):
-        if math.isnan(row.value[part]) or (part and math.isnan(row.value[1])):
+        if math.isnan(row.value[part]) or (part and math.isnan(bearing)):
             continue
         if part == 0:
             innovation = range_innovation(state, tape, row)
@@ -64,6 +80,8 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         noise, miss, doubt = white_noise(state, row, part), row.check[part, 0], row.check[part, 1]
         if part == 0 and math.isnan(row.about[0]):
             noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bend
+        elif part == 1 and row.relative:
+            noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bow_at(state, observer, row.time)[1]
         if math.isnan(miss):
             density, _ = observe(state, tape, fit, part, innovation, noise, math.nan)
         else:  # the other rows have judged it, so the filter's own doubt must not dilute it
@@ -80,6 +98,8 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
             lasting = fading_variance(state.levels[:, row.link], fading)
             fit.sigma[part] = math.sqrt(noise[2] + lasting)
     state.owners[row.link].scored = row.time
+    if agent.side:
+        keep_side(state, tape, row.agent)
 
 
 @compiled
@@ -106,22 +126,25 @@ def forward(
         for part in range(3):
             fit.residual[part] = fit.sigma[part] = fit.surprise[part] = math.nan
             fit.ends[0, part] = fit.ends[1, part] = math.nan
+        fit.bows[0] = fit.bows[1] = fit.error = math.nan
         if row.kind == kinds.REPORT:
             report(state, tape, row, estimates)
             continue
 
         agent, owner = row.agent, state.owners[row.agent]
         predict(state, tape, agent, row.time)
+        seek_heading(state, tape, agent)
         if row.kind >= kinds.ANCHOR_ROW:
             note_time(owner.heard, row.time)
         if row.kind == kinds.SIGHTING_ROW:
             _use_sighting(state, tape, row, fit)
         elif row.kind == kinds.VELOCITY_ROW:
             use_velocity(state, tape, row, fit)
+            fit.error = known_error(state, agent)
         elif row.kind == kinds.ANCHOR_ROW:
             use_anchor(state, tape, row, fit)
         elif row.kind == kinds.START:
-            use_start(state, tape, row, fit)
+            use_start(state, tape, row)
         elif row.kind == kinds.MANOEUVRE:
             swerve(state, tape, agent)
             state.header[0].score += math.log(state.header[0].manoeuvres)

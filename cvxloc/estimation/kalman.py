@@ -157,9 +157,11 @@ def update(
 
 @compiled
 def read(state: State, tape: Tape, entry: int, owner: int, instant: int) -> None:
-    """Note a position that was given out, so that the backward pass can smooth it."""
+    """Note a position and a heading hᵀx that were given out, for the backward pass to smooth."""
     if len(tape.operations):
+        _project(state)
         begin(state)
         _note(state, tape, READ, instant, (owner, NO_LEVEL, 0.0, NO_LEVEL, 0.0))
         for axis in range(state.header[0].dimension):
             _note_row(state, tape, entry + axis)
+        _note_row(state, tape, -1)

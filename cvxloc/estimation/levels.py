@@ -18,12 +18,17 @@ STATE_SIZE = 320
 
 _WHITE = q.RANGE_NOISE, q.BEARING_NOISE, q.SPEED_NOISE, q.HEADING_NOISE
 _IS_LEARNT = np.isin(q.PROCESS, ("walk", "fading", "white", "time"))
+_OWNERS = np.array([quantity.owner for quantity in q.TABLE])
+_ESSENTIAL = (q.AXES == 0) | (q.PROCESS == "motion") | q.among(q.GYRO_WALK)
 _ROLES = {
     "agent": ("agent",),
     "anchor": ("fixed", "moving"),
     "body": ("agent", "moving"),
     "observer": ("agent", "fixed", "moving"),
     "link": ("link",),
+    "compass": ("agent",),
+    "gyro": (),
+    "surveyed": (),
     "fleet": (),
 }
 
@@ -80,9 +85,13 @@ class Levels:
         elif key in roster.anchors:
             role, ends = "fixed" if key in roster.places else "moving", (key, key)
             record = new_owner(True, roster.places.get(key))
+            record["sigma"] = np.nan_to_num(roster.sigmas.get(key, 0.0))
         else:
             role, ends, record = "agent", (key, key), new_owner()
+            side = {"above": 1, "below": -1, None: 0}[roster.vehicles[key].side]
+            record["arm"], record["side"] = roster.arm(key), side * (roster.dimension == 3)
         applies = np.array([role in _ROLES[quantity.owner] for quantity in q.TABLE])
+        applies[q.SURVEY] = record["sigma"][0] > 0
         usual, free = q.USUAL.copy(), applies & _IS_LEARNT
         for quantity in _WHITE:
             name = q.TABLE[quantity].name
@@ -114,8 +123,41 @@ class Levels:
         agents = self.applies[q.SLIP]
         self.applies[q.FLEET_OFFSET, 0] = True
         self.applies[q.RANGE_OFFSET] = agents & (agents.sum() > 1)
+        self._fit_in()
+
+    def equip(self, gyros: Mask, surveyed: Mask) -> bool:
+        """Say who has no compass, and which anchors state a σ. Returns whether that is news."""
+        applies, gyros = self.applies.copy(), gyros & self.applies[q.SLIP]
+        applies[_OWNERS == "gyro"], applies[_OWNERS == "compass"] = gyros, applies[q.SLIP] & ~gyros
+        applies[q.SURVEY] |= surveyed
+        if not (changed := applies != self.applies).any():
+            return False
+        self.applies, self.free = (
+            applies,
+            np.where(changed, applies & _IS_LEARNT[:, None], self.free),
+        )
+        self.point.logs[changed & self.free] = (self.centres + self.point.shared)[
+            changed & self.free
+        ]
+        self._fit_in()
+        return True
+
+    def _fit_in(self) -> None:
         sizes = np.cumsum(entry_counts(self.applies, self._roster.dimension) * self._allowed)
-        self._allowed &= (sizes <= STATE_SIZE) | (q.AXES == 0) | (q.PROCESS == "motion")
+        self._allowed &= (sizes <= STATE_SIZE) | _ESSENTIAL
+        self.adopt()
+
+    def loosen(self) -> None:
+        """Take back whatever was learnt to be less than usual, other than white noise."""
+        logs, shared = self.point
+        shrunk = np.isin(q.PROCESS, ("walk", "fading"))[:, None] & self.free
+        times = (q.PROCESS == "time")[:, None]
+        logs = np.where(times, self.centres, np.where(shrunk, np.maximum(logs, self.centres), logs))
+        shared = np.where(
+            times, 0.0, np.where(shrunk.any(axis=1)[:, None], np.maximum(shared, 0), shared)
+        )
+        self.point = Point(logs, shared)
+        self.chosen = np.maximum(self.chosen, UNSEEN * np.exp(self.centres))
         self.adopt()
 
     def at(self, point: Point) -> np.ndarray:

@@ -13,10 +13,11 @@ import math
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import compiled
 from cvxloc.estimation.entries import entry_of, reset, value, vector
+from cvxloc.estimation.heading import is_oriented, put_rotation, rotation, walk_of
 from cvxloc.estimation.kalman import Parts, begin, disturb, put, put_vector, shear, unlearnt
 from cvxloc.estimation.schedule import is_overdue
 from cvxloc.estimation.state import State, Tape
-from cvxloc.estimation.vectors import UP, Triple, dot, frame, norm, times, turned, turning
+from cvxloc.estimation.vectors import UP, Triple, dot, frame, load, norm, plus, times, turned
 from cvxloc.mission.series import UNKNOWN_SPEED
 
 
@@ -32,10 +33,21 @@ def _axis(axis: int) -> Triple:
 
 @compiled
 def _sensor_errors(state: State, body: int) -> tuple[float, float]:
-    """1 + k and θ."""
-    slots = state.slots[:, body]
-    angle = value(state, slots[q.HEADING_OFFSET]) + value(state, slots[q.HEADING_WALK])
-    return 1 + value(state, slots[q.SPEED_SCALE]), angle
+    """1 + k and θ. Until a gyro's θ is found, r holds both, if there are velocities to turn."""
+    if is_oriented(state, body):
+        return 1 + value(state, state.slots[q.SPEED_SCALE, body]), rotation(state, body)[1]
+    return rotation(state, body) if _seeks(state, body) else (1.0, 0.0)
+
+
+@compiled
+def _seeks(state: State, body: int) -> bool:
+    return bool(state.slots[q.ODOMETER, body] >= 0 and not is_oriented(state, body))
+
+
+@compiled
+def _over_ground(velocity: Triple, scale: float, angle: float, seeks: bool) -> Triple:
+    level = times(scale, turned(velocity, -angle))
+    return level[0], level[1], velocity[2] if seeks else level[2]
 
 
 @compiled
@@ -48,7 +60,7 @@ def accelerate(
     """
     slots, axes = state.slots[:, body], state.header[0].dimension
     scale, angle = _sensor_errors(state, body)
-    over_ground = times(scale, turned(direction, -angle))
+    over_ground = _over_ground(direction, scale, angle, _seeks(state, body))
     for lever, gain, span in ((seconds / 2, 1.0, seconds), (seconds, 0.0, seconds / 12)):
         begin(state)
         put_vector(state, slots[q.POSITION], axes, times(lever, over_ground))
@@ -72,27 +84,28 @@ def _travel(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -
     scale, angle = _sensor_errors(state, body)
     velocity = vector(state, slots[q.VELOCITY], axes)
     aligned, current = turned(velocity, -angle), vector(state, slots[q.CURRENT], 2)
-    by_angle = times(-seconds * scale, turning(aligned))
+    seeks = _seeks(state, body)
     for axis in range(axes):
         begin(state)
+        scale = 1.0 if seeks and axis == 2 else scale
         by_velocity = times(seconds * scale, turned(_axis(axis), angle))
         put_vector(state, slots[q.VELOCITY], axes, by_velocity)
         # A sensor that is silent shows nothing of its errors.
-        if not in_gap:
+        if not (in_gap or seeks):
             put(state, slots[q.SPEED_SCALE], seconds * aligned[axis])
-        if axis < 2 and not in_gap:
-            put(state, slots[q.HEADING_OFFSET], by_angle[axis])
-            put(state, slots[q.HEADING_WALK], by_angle[axis])
+        if axis < 2 and not in_gap and slots[q.ODOMETER] >= 0:
+            gradient = times(seconds if seeks else seconds * scale, _axis(axis))
+            put_rotation(state, body, gradient, velocity, aligned)
             if slots[q.CURRENT] >= 0:
                 put(state, slots[q.CURRENT] + axis, seconds)
         shear(state, tape, slots[q.POSITION] + axis)
         state.mean[slots[q.POSITION] + axis] += seconds * (current[axis] + scale * aligned[axis])
         if slots[q.ODOMETER] >= 0:
-            _integrate(state, tape, slots[q.ODOMETER] + axis, slots[q.VELOCITY] + axis, seconds)
+            integrate(state, tape, slots[q.ODOMETER] + axis, slots[q.VELOCITY] + axis, seconds)
 
 
 @compiled
-def _integrate(state: State, tape: Tape, total: int, rate: int, seconds: float) -> None:
+def integrate(state: State, tape: Tape, total: int, rate: int, seconds: float) -> None:
     begin(state)
     put(state, rate, seconds)
     shear(state, tape, total)
@@ -100,11 +113,19 @@ def _integrate(state: State, tape: Tape, total: int, rate: int, seconds: float) 
 
 
 @compiled
-def _walk(state: State, tape: Tape, entry: int, quantity: int, body: int, span: float) -> None:
-    begin(state)
-    put(state, entry, 1.0)
-    variance = state.levels[quantity, body] ** 2 * span
-    disturb(state, tape, variance, (body, quantity, variance, q.NO_LEVEL, 0.0))
+def _walk(state: State, tape: Tape, first: int, axes: int, variance: Parts) -> None:
+    for entry in range(first, first + axes * (first >= 0)):
+        begin(state)
+        put(state, entry, 1.0)
+        disturb(state, tape, variance[2] + variance[4], variance)
+
+
+@compiled
+def turn_at_random(state: State, tape: Tape, body: int, variance: Parts) -> None:
+    if is_oriented(state, body):
+        _walk(state, tape, state.slots[walk_of(state, body), body], 1, variance)
+    else:
+        _walk(state, tape, state.slots[q.ROTATION, body], 2, unlearnt(variance[2]))
 
 
 @compiled
@@ -125,13 +146,17 @@ def _wander(state: State, tape: Tape, body: int, seconds: float, in_gap: bool) -
         rate = body, q.VERTICAL, levels[q.VERTICAL] ** 2, q.NO_LEVEL, 0.0
         accelerate(state, tape, body, UP, seconds, rate)
     if slots[q.ODOMETER] >= 0:
-        metres = seconds * norm(vector(state, first, axes))
-        for axis in range(axes):
-            _walk(state, tape, slots[q.POSITION] + axis, q.SLIP, body, metres)
-    if slots[q.HEADING_WALK] >= 0:
-        _walk(state, tape, slots[q.HEADING_WALK], q.HEADING_WALK, body, seconds)
-        if slots[q.HEADING_DRIFT] >= 0:
-            _integrate(state, tape, slots[q.HEADING_WALK], slots[q.HEADING_DRIFT], seconds)
+        slip = levels[q.SLIP] ** 2 * (seconds * norm(vector(state, first, axes)))
+        _walk(state, tape, slots[q.POSITION], axes, (body, q.SLIP, slip, q.NO_LEVEL, 0.0))
+    if _seeks(state, body):  # the product of the doubts in r and w, which the linearisation omits
+        owner, turn = state.owners[body], slots[q.ROTATION]
+        lasts = max(owner.odometry.usual, owner.time + seconds - owner.odometry.last)
+        product = doubt * (state.covariance[turn, turn] + state.covariance[turn + 1, turn + 1])
+        _walk(state, tape, slots[q.POSITION], 2, unlearnt(product * lasts * seconds))
+    walk = walk_of(state, body)
+    turn_at_random(state, tape, body, (body, walk, levels[walk] ** 2 * seconds, q.NO_LEVEL, 0.0))
+    if min(slots[walk], slots[walk + 1]) >= 0:
+        integrate(state, tape, slots[walk], slots[walk + 1], seconds)
 
 
 @compiled
@@ -160,10 +185,10 @@ def predict(state: State, tape: Tape, body: int, time: float) -> None:
 
 @compiled
 def position_of(state: State, body: int) -> Triple:
-    owner = state.owners[body]
+    owner, axes = state.owners[body], state.header[0].dimension
     if not owner.located:
         return math.nan, math.nan, math.nan
     if not owner.fixed:
-        return vector(state, state.slots[q.POSITION, body], state.header[0].dimension)
-    error = vector(state, state.slots[q.ANCHOR_POSITION, body], 2)
-    return owner.place[0] + error[0], owner.place[1] + error[1], owner.place[2]
+        return vector(state, state.slots[q.POSITION, body], axes)
+    learnt = plus(load(owner.place), 1.0, vector(state, state.slots[q.ANCHOR_POSITION, body], 2))
+    return plus(learnt, owner.sigma, vector(state, state.slots[q.SURVEY, body], axes))

@@ -16,8 +16,9 @@ class Quantity(NamedTuple):
     """One row of the table.
 
     Attributes:
-        owner: "agent", "anchor", "body" (one that moves), "observer" (any of these), "link" or
-            "fleet". The fleet's are kept under the first owner.
+        owner: "agent"; "compass" or "gyro", for an agent with or without a compass; "anchor";
+            "surveyed", for one with a stated σ; "body" (one that moves); "observer" (any of these);
+            "link" or "fleet". The fleet's are kept under the first owner.
         process: what its level means. For a "constant", the σ of its prior; for a "walk" or a
             "fading" error, the σ that it gains in a second; for "white" noise, its σ; for a
             "time", the time over which the error in the row above fades. "motion" has no level.
@@ -57,6 +58,16 @@ ALONG = _declare("acceleration_along", "body", "walk", 0, 0.1, 0.008)
 ACROSS = _declare("acceleration_across", "body", "walk", 0, 0.1, 0.05)
 VERTICAL = _declare("acceleration_up", "body", "walk", 0, 0.05, 0.01)
 SLIP = _declare("slip", "agent", "walk", 0, 0.005, 1e-4)  # per metre travelled, not per second
+SURVEY = _declare("survey", "surveyed", "motion", 3, 1.0)  # an anchor's error, over its stated σ
+
+# Without a compass. The walk's entry is the whole error of the heading, which r stands in for at
+# first. The turns' walk is per radian turned.
+ROTATION = _declare("rotation", "gyro", "motion", 2, 1.0)
+TURN_WALK = _declare("turn_walk", "gyro", "walk", 0, radians(1), 1e-4)
+GYRO_WALK = _declare("gyro_walk", "gyro", "walk", 1, radians(0.3), 1e-4)
+GYRO_DRIFT = _declare("gyro_drift", "gyro", "constant", 1, radians(0.1))
+TURN_SCALE = _declare("turn_scale", "gyro", "constant", 1, 0.05)
+TURN_LAG = _declare("turn_lag", "gyro", "constant", 1, 0.1)
 
 # The four levels that a log may state.
 RANGE_NOISE = _white("range_sigma", "link")
@@ -69,7 +80,7 @@ FLEET_OFFSET = _declare("fleet_offset", "fleet", "constant", 1, 0.1)
 RANGE_OFFSET = _declare("range_offset", "agent", "constant", 1, 0.02)
 RANGE_SCALE = _declare("range_scale", "agent", "constant", 1, 0.01)
 SPEED_SCALE = _declare("speed_scale", "agent", "constant", 1, 0.1)
-HEADING_OFFSET = _declare("heading_offset", "agent", "constant", 1, radians(5))
+HEADING_OFFSET = _declare("heading_offset", "compass", "constant", 1, radians(5))
 CURRENT = _declare("current", "agent", "constant", 2, 0.1)
 RANGE_FADING = _declare("range_fading", "link", "fading", 1, 0.03, 1e-4)
 RANGE_FADING_TIME = _declare("range_fading_time", "link", "time", 0, 1.0, 0.1)
@@ -77,8 +88,8 @@ BEARING_FADING = _declare("bearing_fading", "link", "fading", 1, radians(0.1), 1
 BEARING_FADING_TIME = _declare("bearing_fading_time", "link", "time", 0, 2.0, 0.1)
 ANCHOR_OFFSET = _declare("anchor_offset", "anchor", "constant", 1, 0.01)
 BEARING_OFFSET = _declare("bearing_offset", "observer", "constant", 1, radians(1))
-HEADING_WALK = _declare("heading_walk", "agent", "walk", 1, radians(0.01), 1e-6)
-HEADING_DRIFT = _declare("heading_drift", "agent", "constant", 1, radians(0.01))
+HEADING_WALK = _declare("heading_walk", "compass", "walk", 1, radians(0.01), 1e-6)
+HEADING_DRIFT = _declare("heading_drift", "compass", "constant", 1, radians(0.01))
 RANGE_OFF_BOW = _declare("range_off_bow", "agent", "constant", 1, 0.005)
 ANCHOR_POSITION = _declare("anchor_position", "anchor", "constant", 2, 0.05)
 

@@ -97,8 +97,8 @@ class Recovery:
             return hypotheses, None
         first = int(np.searchsorted(past["time"], since.min() - self._window))
         proposal = propose(
-            past[first:], leader.fits.items["ends"][first:], since, levels.table,
-            leader.state.dimension, self._solver, self._robust,
+            past[first:], leader.fits.items[first:], since, levels.table,
+            leader.state, self._solver, self._robust,
         )  # fmt: skip
         if proposal is None:
             return hypotheses, None

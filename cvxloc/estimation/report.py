@@ -4,12 +4,13 @@ import numpy as np
 
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import Record, compiled
-from cvxloc.estimation.kalman import read
+from cvxloc.estimation.heading import bow_at, is_oriented, rotation, walk_of
+from cvxloc.estimation.kalman import begin, put, read, spread
 from cvxloc.estimation.motion import position_of, predict
 from cvxloc.estimation.schedule import is_overdue
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import store
-from cvxloc.mission.tracks import COASTING, OK, UNANCHORED
+from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, UNANCHORED
 
 _UNSEEN_OFFSET = 0.06  # metres by which an antenna or a survey is always in doubt
 
@@ -35,12 +36,28 @@ def _uncertainty(state: State, first: int, covariance: np.ndarray) -> None:
 
 
 @compiled
+def _heading(state: State, body: int, time: float, estimate: Record) -> None:
+    """Leaves the heading's form built."""
+    owner = state.owners[body]
+    begin(state)
+    if not is_oriented(state, body):
+        estimate.status = AMBIGUOUS
+    elif not is_overdue(owner.steered, time, state.header[0].step):
+        put(state, state.slots[q.HEADING_OFFSET, body], -1.0)
+        put(state, state.slots[walk_of(state, body), body], -1.0)
+        bow, carried = bow_at(state, body, time)
+        white = 0.0 if owner.integrates else state.levels[q.HEADING_NOISE, body] ** 2
+        estimate.heading = bow - rotation(state, body)[1]
+        estimate.heading_variance = spread(state) + carried + white
+
+
+@compiled
 def report(state: State, tape: Tape, row: Record, estimates: np.ndarray) -> None:
     header = state.header[0]
     for body in range(len(state.owners)):
         owner = state.owners[body]
         estimate = estimates[row.line, owner.seat]
-        estimate.status = UNANCHORED
+        estimate.status, estimate.heading, estimate.heading_variance = UNANCHORED, np.nan, np.nan
         if owner.anchor or not owner.located or is_overdue(owner.heard, row.time, header.step):
             continue
         predict(state, tape, body, row.time)
@@ -48,4 +65,5 @@ def report(state: State, tape: Tape, row: Record, estimates: np.ndarray) -> None
         estimate.status = OK if row.time - owner.tied < header.window * (1 - 1e-9) else COASTING
         store(estimate.position, position_of(state, body))
         _uncertainty(state, first, estimate.covariance)
+        _heading(state, body, row.time, estimate)
         read(state, tape, first, owner.seat, row.line)

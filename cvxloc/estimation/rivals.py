@@ -4,6 +4,7 @@ import numpy as np
 
 from cvxloc.estimation.hypothesis import Hypothesis
 from cvxloc.estimation.places import HANDICAP
+from cvxloc.estimation.vectors import wrapped
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED
 from cvxloc.problem.arrays import Scalars, outer
 from cvxloc.solvers.likelihood import REJECTED
@@ -19,7 +20,9 @@ def _separation(ours: np.ndarray, theirs: np.ndarray, axes: int) -> Scalars:
     spread = (ours["covariance"] + theirs["covariance"])[both, :axes, :axes] / 2
     squares = np.zeros(len(both))
     squares[both] = np.sum(way * np.linalg.solve(spread, way[:, :, None])[:, :, 0], axis=1)
-    return squares
+    turn = wrapped(ours["heading"] - theirs["heading"])
+    variance = (ours["heading_variance"] + theirs["heading_variance"]) / 2
+    return np.fmax(squares, np.where(both, turn**2 / (variance + 1e-12), 0.0))
 
 
 def weigh(
@@ -47,4 +50,6 @@ def weigh(
                 estimates["status"][mirrored & (apart[0] > REJECTED**2)] = AMBIGUOUS
                 way = reports[rival]["position"] - estimates["position"]
                 estimates["covariance"] += outer(way) / (1 + np.exp(behind))
+                turn = np.nan_to_num(wrapped(reports[rival]["heading"] - estimates["heading"]))
+                estimates["heading_variance"] += turn**2 / (1 + np.exp(behind))
     return [hypotheses[k] for k in kept], estimates

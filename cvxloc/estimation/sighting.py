@@ -1,4 +1,4 @@
-"""The models of a range and a bearing, for the line of sight d from the observer to its target.
+"""The models of a range and a bearing, for the line of sight d between two antennas.
 
     range   = |d| (1 + scale + off_bow · α²) + offsets + fading error + noise
     bearing = the direction of d, turned by offset + heading error + fading error, + noise
@@ -12,13 +12,24 @@ import math
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.entries import entry_of, fading_entry, value
+from cvxloc.estimation.heading import bow_at, lever_arm, put_rotation, walk_of
 from cvxloc.estimation.kalman import Parts, begin, put, put_vector, spread, unlearnt
 from cvxloc.estimation.motion import position_of
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple, dot, frame, load, norm, plus, times, turned, turning
 
-LINEAR = 0.2
-"""Radians of doubt in a line of sight, beyond which its linearisation fails."""
+
+@compiled
+def antenna_of(state: State, body: int, time: float) -> Triple:
+    return plus(position_of(state, body), 1.0, lever_arm(state, body, time)[1])
+
+
+@compiled
+def bearing_of(state: State, row: Record) -> float:
+    """The row's bearing in its observer's own frame, or NaN."""
+    if not row.relative:
+        return float(row.value[1])
+    return float(row.value[1] + bow_at(state, row.target if row.flag else row.agent, row.time)[0])
 
 
 @compiled
@@ -27,7 +38,9 @@ def _lines_of_sight(state: State, tape: Tape, row: Record) -> tuple[Triple, Trip
     # Ranges alone fit a survey that is bent with the track as well as they fit the true one.
     if state.owners[row.target].fixed and not math.isnan(row.value[1]):
         entry_of(state, tape, q.ANCHOR_POSITION, row.target)
-    sight = plus(position_of(state, row.target), -1.0, position_of(state, row.agent))
+    entry_of(state, tape, q.SURVEY, row.target)
+    there, here = antenna_of(state, row.target, row.time), antenna_of(state, row.agent, row.time)
+    sight = plus(there, -1.0, here)
     return sight, sight if math.isnan(row.about[0]) else load(row.about)
 
 
@@ -38,6 +51,13 @@ def _begin_with_ends(state: State, row: Record, gradient: Triple) -> None:
     put_vector(state, state.slots[q.POSITION, row.agent], axes, times(-1.0, gradient))
     put_vector(state, state.slots[q.POSITION, row.target], axes, gradient)
     put_vector(state, state.slots[q.ANCHOR_POSITION, row.target], 2, gradient)
+    target = state.owners[row.target]
+    if target.fixed:
+        put_vector(state, state.slots[q.SURVEY, row.target], axes, times(target.sigma, gradient))
+    for body, sign in ((row.agent, -1.0), (row.target, 1.0)):
+        own, world = lever_arm(state, body, row.time)
+        if own[0] or own[1]:
+            put_rotation(state, body, times(sign, gradient), own, world)
 
 
 @compiled
@@ -64,7 +84,8 @@ def white_noise(state: State, row: Record, part: int) -> Parts:
 
 @compiled
 def range_innovation(state: State, tape: Tape, row: Record) -> float:
-    agent, time, bow = row.agent, row.time, state.owners[row.agent].bow
+    agent, time = row.agent, row.time
+    angle = bearing_of(state, row) - bow_at(state, agent, time)[0]
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
         entry_of(state, tape, q.FLEET_OFFSET, 0),
@@ -73,9 +94,9 @@ def range_innovation(state: State, tape: Tape, row: Record) -> float:
         fading_entry(state, tape, q.RANGE_FADING, row.link, time),
     )
     scale, off_bow, square = entry_of(state, tape, q.RANGE_SCALE, agent), -1, 0.0
-    if not (row.flag or math.isnan(bow + row.value[1])):
+    if not (row.flag or math.isnan(angle)):
         off_bow = entry_of(state, tape, q.RANGE_OFF_BOW, agent)
-        square = min(2 - 2 * math.cos(row.value[1] - bow), 1.0)  # α², in a camera's field of view
+        square = min(2 - 2 * math.cos(angle), 1.0)  # α², in a camera's field of view
     along = frame(about)[0]
     distance, factor = dot(along, sight), 1 + value(state, scale) + value(state, off_bow) * square
 
@@ -96,10 +117,10 @@ def bearing_innovation(state: State, tape: Tape, row: Record, part: int) -> floa
     sight, about = _lines_of_sight(state, tape, row)
     errors = (
         entry_of(state, tape, q.BEARING_OFFSET, observer),
-        state.slots[q.HEADING_WALK, observer],
+        state.slots[walk_of(state, observer), observer],
         fading_entry(state, tape, q.BEARING_FADING, row.link, row.time),
     )
-    bearing, elevation = row.value[1], 0.0 if math.isnan(row.value[2]) else row.value[2]
+    bearing, elevation = bearing_of(state, row), 0.0 if math.isnan(row.value[2]) else row.value[2]
     for entry in errors:
         bearing -= value(state, entry)
     along = turned((0.0, sign * math.cos(elevation), sign * math.sin(elevation)), bearing)

@@ -6,44 +6,60 @@ from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import with_priors
 from cvxloc.estimation.learning import learn_in_hindsight
 from cvxloc.estimation.levels import Levels
-from cvxloc.estimation.passes import PASSES, run, there_and_back
+from cvxloc.estimation.passes import PASSES, there_and_back
+from cvxloc.estimation.reckoning import Reckoning
 from cvxloc.estimation.rows import blank_rows, joined
-from cvxloc.estimation.state import ESTIMATE, FIT, State
+from cvxloc.estimation.state import ESTIMATE, State
+from cvxloc.estimation.vectors import LINEAR
 from cvxloc.mission.tracks import UNANCHORED
 from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.solvers.unoriented import turn
 
 _SETTLED = 0.05  # the mean move between two passes, in σ
 
 
-def _start_early(start: State, rows: np.ndarray) -> np.ndarray:
-    """Move each agent's first start back to its first velocity, by dead reckoning."""
-    starts, moving = (np.flatnonzero(rows["kind"] == k) for k in (kinds.START, kinds.VELOCITY_ROW))
-    starts = starts[np.unique(rows["agent"][starts], return_index=True)[1]]
-    fits = np.zeros(starts.max(initial=0) + 1, FIT)
-    run(start.copy(), rows[: len(fits)], fits)
-    for number in starts:
-        if ((moving < number) & (rows["agent"][moving] == rows["agent"][number])).any():
-            way = np.nan_to_num(fits["ends"][number, 0])
-            rows["time"][number] = rows["time"][np.argmax(rows["agent"] == rows["agent"][number])]
-            rows["value"][number] -= way
-            rows["sigma"][number, 0] += np.linalg.norm(way)
-    return joined(rows)
+def _start_early(
+    rows: np.ndarray, fits: np.ndarray, events: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """The events, with what hindsight adds to each agent's first start: the heading that the filter
+    found later, and the way back to its first velocity, by dead reckoning."""
+    events, starts = events.copy(), np.flatnonzero(events["kind"] == kinds.START)
+    agents, first = np.unique(events["agent"][starts], return_index=True)
+    reckoning = Reckoning(rows, fits["bows"][:, 0], agents, levels)
+    for number, start in enumerate(events[k] for k in starts[first]):
+        own = rows["agent"] == start.agent
+        moving = own & (rows["kind"] == kinds.VELOCITY_ROW)
+        errors = fits["error"][moving & (rows["time"] > start.time) & np.isfinite(fits["error"])]
+        if np.isnan(start.bow) and len(errors):
+            start.bow, start.turn = errors[0], 2 * LINEAR
+        if (rows["time"][moving] < start.time).any():
+            times = np.array([rows["time"][own][:1], [start.time]])
+            way = reckoning.travel(np.array([number]), *times)[0][0]
+            start.value -= np.nan_to_num(turn(way, -start.bow))
+            start.sigma[0] += np.linalg.norm(way)
+            start.time = times[0, 0]
+    return events
 
 
 def _relinearise(
-    rows: np.ndarray, fits: np.ndarray, times: Scalars, agents: Indices, positions: np.ndarray
+    rows: np.ndarray,
+    fits: np.ndarray,
+    times: Scalars,
+    agents: Indices,
+    positions: np.ndarray,
 ) -> None:
     ends, bodies = fits["ends"].copy(), np.column_stack([rows["agent"], rows["target"]])
     for agent, track in zip(agents, positions.swapaxes(0, 1), strict=True):
         own = np.nonzero(bodies == agent)
         ends[own] = np.column_stack([np.interp(rows["time"][own[0]], times, x) for x in track.T])
+        ends[own] += fits["arms"][own]
     rows["about"] = ends[:, 1] - ends[:, 0]
 
 
 def smooth(
-    blank: State, rows: np.ndarray, levels: Levels, times: Scalars, agents: Indices
+    blank: State, filtered: tuple[np.ndarray, ...], levels: Levels, times: Scalars, agents: Indices
 ) -> tuple[np.ndarray, np.ndarray, State]:
-    """Smooth rows that include the events which the filter came to assume.
+    """Smooth a log, from its rows, the filter's fits, and the events that it came to assume.
 
     Returns the estimates (times, agents), the fits of the log's own rows, and the last state.
     """
@@ -51,7 +67,8 @@ def smooth(
     owners["seat"] = len(agents)
     seats = np.flatnonzero(agents < len(owners))  # an agent with no usable row has no record
     owners["seat"][agents[seats]] = seats
-    rows = _start_early(blank.under(levels.table, owners), rows)
+    rows, fits, events = filtered
+    rows = joined(rows, _start_early(rows, fits, events, levels.table))
     learn_in_hindsight(levels, blank, rows)
 
     reports = blank_rows(len(times), kinds.REPORT, times)

@@ -18,15 +18,22 @@ SCHEDULE = record_type(last="f8", usual="f8")
 
 OWNER = record_type(
     seat="i8", anchor="?", fixed="?", located="?", place=("f8", 3), time="f8",
-    heard=SCHEDULE, odometry=SCHEDULE, bow="f8", pace="f8",
+    arm=("f8", 3), side="f8", sigma="f8", heard=SCHEDULE, odometry=SCHEDULE, pace="f8",
+    steered=SCHEDULE, bow="f8", rate="f8", lagging="f8", jitter="f8", changes="i8", last_bow="f8",
+    integrates="?", oriented="?",
     started="f8", sighted="f8", tied="f8", scored="f8", rejected="f8",
     swerved="f8", steady="f8", dropout="?", doubt="f8", doubted="f8",
 )  # fmt: skip
 """What is noted of a body or a link, outside the state.
 
 - `seat` is its column among the estimates, and `time` that of its entries.
-- `heard` follows all the rows that name it, and `odometry` its velocity rows.
-- `bow` is its last heading, and `pace` the speed that it may have while none is known.
+- `arm` leads to its antenna when it faces north, and `side` is 1 above its anchors and −1 below.
+  `sigma` is an anchor's stated σ.
+- `heard` follows all the rows that name it, `odometry` its velocities, and `steered` its headings
+  or, if it `integrates`, its turn rates. `pace` is the speed that it may have while none is known.
+- `bow` is its last heading in its own frame, and `last_bow` that at its last velocity. `rate` is
+  how fast it turned, `lagging` follows that smoothly, and `jitter` is the mean square of so many
+  `changes` of it from row to row. With a gyro, it is `oriented` once its frame's error is found.
 - `started`, `sighted` and `tied` are when it was last given a start, in a sighting or fix, and
   joined by a chain of those to an anchor. `scored` and `rejected` are when a link's row last was.
 - `swerved` and `steady` are when its velocity rows began and ceased to surprise. In a `dropout`
@@ -43,12 +50,17 @@ marginal likelihood of the rows so far, and `score` the part of it by which hypo
 `outliers` and `manoeuvres` are prior probabilities per row. `step` and `window` are in seconds."""
 
 FIT = record_type(
-    used="?", ends=("f8", (2, 3)), residual=("f8", 3), sigma=("f8", 3), surprise=("f8", 3)
-)
-"""How a row fitted: where its agent and target were, and for each of its parts the residual, the
-sensor's σ and the squared innovation over its variance."""
+    used="?", ends=("f8", (2, 3)), arms=("f8", (2, 3)), bows=("f8", 2), error="f8",
+    residual=("f8", 3), sigma=("f8", 3), surprise=("f8", 3),
+)  # fmt: skip
+"""How a row fitted: where the antennas of its agent and target were, and the way to each from its
+body; their headings, each in its own frame; the error of the observer's frame if it has a gyro, and
+else zero; and for each part of the row the residual, the sensor's σ and the squared innovation over
+its variance."""
 
-ESTIMATE = record_type(position=("f8", 3), covariance=("f8", (3, 3)), status="i8")
+ESTIMATE = record_type(
+    position=("f8", 3), covariance=("f8", (3, 3)), heading="f8", heading_variance="f8", status="i8"
+)
 
 OPERATION = record_type(
     kind="i4", length="i4", start="i8", terms="i4", entry="i4", row="i4", owner="i4",
@@ -124,8 +136,9 @@ def new_owner(anchor: bool = False, place: np.ndarray | None = None) -> np.ndarr
     owner = np.zeros(1, OWNER)
     for name in ("scored", "tied", "started", "swerved", "steady", "sighted", "rejected"):
         owner[name] = -np.inf
-    owner["heard"]["last"] = owner["odometry"]["last"] = -np.inf
-    owner["anchor"], owner["bow"] = anchor, np.nan
+    for name in ("heard", "odometry", "steered"):
+        owner[name]["last"] = -np.inf
+    owner["anchor"], owner["bow"], owner["last_bow"] = anchor, np.nan, np.nan
     if place is not None:
         owner["fixed"], owner["located"], owner["place"] = True, True, place
     return owner

@@ -1,6 +1,7 @@
 """Vectors as triples (east, north, up), which compiled code keeps in registers."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from cvxloc.estimation.compiled import compiled
 
 Triple = tuple[float, float, float]
 ZERO, NORTH, UP = (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+
+LINEAR = 0.2
+"""Radians of doubt in a line of sight or a heading, beyond which its linearisation fails."""
 
 
 @compiled
@@ -55,9 +59,16 @@ def turning(a: Triple) -> Triple:
 
 
 @compiled
+def wrapped(angle: Any) -> Any:
+    """The same angle, within half a turn of zero."""
+    return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+@compiled
 def frame(a: Triple) -> tuple[Triple, Triple, Triple]:
     """Unit vectors along a, to its right and above it."""
     length, level = norm(a), math.hypot(a[0], a[1])
+    level *= level**2 > 0  # at rest a velocity decays until its reciprocal would overflow
     along = times(1 / length, a) if length > 0 else NORTH
     right = times(1 / level, turning(a)) if level > 0 else turning(NORTH)
     above = along[2] * right[1], -along[2] * right[0], right[0] * along[1] - right[1] * along[0]

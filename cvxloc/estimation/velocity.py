@@ -11,8 +11,10 @@ from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.doubt import ALARM, add_doubt
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
+from cvxloc.estimation.gyro import use_steering
+from cvxloc.estimation.heading import bow_at, is_oriented
 from cvxloc.estimation.kalman import Parts, begin, put, put_vector, shear, spread, unlearnt
-from cvxloc.estimation.motion import accelerate
+from cvxloc.estimation.motion import accelerate, forget_velocity
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.state import State, Tape
 from cvxloc.estimation.vectors import Triple, dot, frame, norm, plus, times, turning
@@ -23,9 +25,9 @@ _ERRORS = q.ODOMETER, q.SPEED_SCALE, q.HEADING_OFFSET, q.CURRENT, q.HEADING_WALK
 
 
 @compiled
-def _measured(row: Record, predicted: Triple, axes: int) -> tuple[Triple, int]:
+def _measured(row: Record, heading: float, predicted: Triple, axes: int) -> tuple[Triple, int]:
     """The row as a vector, which the prediction completes, and how many of its parts are known."""
-    speed, heading, pitch = row.value[0], row.value[1], row.value[2]
+    speed, pitch = row.value[0], row.value[2]
     if math.isnan(heading):
         return times(abs(speed), frame(predicted)[0]), 1 if speed else axes
     if math.isnan(pitch):
@@ -57,12 +59,12 @@ def _form(state: State, entry: int, seconds: float, direction: Triple) -> float:
 
 @compiled
 def _allow_manoeuvres(
-    state: State, tape: Tape, row: Record, entry: int, seconds: float, predicted: Triple
+    state: State, tape: Tape, agent: int, entry: int, seconds: float, measured: Triple, parts: int
 ) -> float:
     """Widen the change of velocity along, across and above the track, each as far as the row shows
     a manoeuvre there. Returns the probability of the likeliest."""
-    header, agent, likeliest = state.header[0], row.agent, 0.0
-    measured, parts = _measured(row, predicted, header.dimension)
+    header, likeliest = state.header[0], 0.0
+    predicted = times(1 / seconds, vector(state, entry, header.dimension))
     axes = frame(predicted if parts != 2 else (predicted[0], predicted[1], 0.0))
     for part in range(parts):
         noise = _noise(state, agent, max(norm(measured), norm(predicted)), part)
@@ -109,11 +111,12 @@ def _measure(
 ) -> None:
     header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
     predicted = times(1 / seconds, vector(state, entry, header.dimension))
-    measured, parts = _measured(row, predicted, header.dimension)
+    heading = row.value[1] + fit.bows[0] if row.relative else row.value[1]
+    measured, parts = _measured(row, heading, predicted, header.dimension)
     change, first = plus(measured, -1.0, predicted), owner.odometry.last == -math.inf
     reach = REJECTED * math.hypot(UNKNOWN_SPEED, norm(predicted))
     possible = first or header.outliers == 0 or norm(change) <= reach
-    if possible and _allow_manoeuvres(state, tape, row, entry, seconds, predicted) < 0.5:
+    if possible and _allow_manoeuvres(state, tape, agent, entry, seconds, measured, parts) < 0.5:
         owner.dropout = False
     elif possible and not owner.dropout:
         if not first and row.time - owner.steady > header.window:
@@ -143,12 +146,23 @@ def _measure(
 def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
     header, agent, owner = state.header[0], row.agent, state.owners[row.agent]
     seconds = row.time - owner.odometry.last
+    if not (math.isnan(row.bow) and math.isnan(row.turn)):
+        use_steering(state, tape, row)
+    elif row.value[0] and not (row.relative or math.isnan(row.value[1])):
+        owner.bow = row.value[1]  # the course stands in for it
+    if math.isnan(row.value[0]):
+        return
+    after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)
+    # A velocity in the body's axes is a mean, and so lies along the mean heading.
+    bow = bow_at(state, agent, row.time)[0]
+    unknown = after_gap or math.isnan(owner.last_bow)
+    fit.bows[0], owner.last_bow = bow if unknown else (bow + owner.last_bow) / 2, bow
     if not math.isnan(row.value[1]):
-        owner.bow = row.value[1]
+        if state.slots[q.ODOMETER, agent] < 0 and not is_oriented(state, agent):
+            forget_velocity(state, tape, agent)  # which was in the world's frame
         for quantity in _ERRORS:
             entry_of(state, tape, quantity, agent)
     odometer = state.slots[q.ODOMETER, agent]
-    after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)
     if odometer < 0 or after_gap or not 0 < seconds < math.inf:
         _measure(state, tape, row, fit, state.slots[q.VELOCITY, agent], 1.0)
     else:

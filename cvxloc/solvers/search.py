@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxloc.problem.anchoring import components, find_anchoring
-from cvxloc.problem.arrays import Indices, Mask, Vectors, lengths, outer, row_sums
+from cvxloc.problem.arrays import Indices, Mask, Scalars, Vectors, lengths, outer, row_sums
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, MEMORY, MOTION, NO_NODE, Terms
 from cvxloc.solvers.likelihood import CAUCHY_SCALE, Fit
@@ -20,7 +20,7 @@ TIE = 5.0
 """Costs this close fit about equally: a likelihood ratio of 150."""
 
 _MOST_FLIPS = 12
-_WORTHWHILE = 0.02  # cost; ranges alone leave curved valleys, along which descent only creeps
+WORTHWHILE = 0.02  # cost; ranges alone leave curved valleys, along which descent only creeps
 POLISHED = 1e-4  # the same, for the answer that is given out
 
 
@@ -31,9 +31,8 @@ class Search(NamedTuple):
     rivals: Vectors
 
 
-def _distinct(ranges: Terms, ways: Vectors) -> Mask:
-    """Which ways are long enough to lead to another answer: to halve the weight of a range."""
-    return lengths(ways) > CAUCHY_SCALE * np.median(ranges.weight[:, 0]) ** -0.5
+def _ranges(terms: Terms) -> Terms:
+    return terms[(terms.kind <= ANCHOR) & (terms.radius > 0)]
 
 
 def _on_cells(horizon: Horizon, terms: Terms) -> tuple[Terms, Indices]:
@@ -74,7 +73,7 @@ class _Geometry:
         self._searched = searched
         self._piece = _labels(horizon, terms[terms.kind == MOTION])
         self._count = int(self._piece.max()) + 1
-        self.ranges = ranges = terms[(terms.kind <= ANCHOR) & (terms.radius > 0)]
+        self.ranges = ranges = _ranges(terms)
         ends = np.concatenate([ranges.head, ranges.tail])
         moves = np.append(searched, False)
         self._rows, self._node = moves[ends], ends[moves[ends]]
@@ -120,49 +119,74 @@ class _Geometry:
         return bool(self._rows.any())
 
 
+class Answers:
+    """Local optima of one window, compared for each of its connected components.
+
+    An answer has a row for each node: its position, and then whatever goes with that.
+    """
+
+    def __init__(self, horizon: Horizon, terms: Terms) -> None:
+        self._terms, self._component = terms, _labels(horizon, terms)
+        self._of_term, self._nodes = self._component[terms.head], np.arange(horizon.node_count)
+        self._answers: list[Vectors] = []
+        self._costs: list[np.ndarray] = []
+
+    @property
+    def is_connected(self) -> bool:
+        return not self._component.any()
+
+    def add(self, answer: Vectors, costs: Scalars) -> None:
+        """`costs` are those of the terms."""
+        self._answers.append(answer)
+        self._costs.append(np.bincount(self._of_term, costs))
+
+    def best(self) -> Vectors:
+        # Among equal fits the earliest wins, so that a track stays on one side of a mirror.
+        winner = np.argmax(np.array(self._costs) <= np.min(self._costs, axis=0) + 1.0, axis=0)
+        return np.array(self._answers)[winner[self._component], self._nodes]
+
+    def ways(self, searched: Mask) -> Vectors:
+        """From the best to the furthest answer that fits as well, or zero."""
+        terms, lowest = self._terms, np.min(self._costs, axis=0)
+        ways = np.array(self._answers) - self.best()
+        distances = lengths(ways[:, :, : terms.dimension])
+        # Another answer is one that lies far enough to halve the weight of a range.
+        ranges = _ranges(terms) if len(_ranges(terms)) else terms
+        moved = distances > CAUCHY_SCALE * np.median(ranges.weight.max(axis=1)) ** -0.5
+        # Noise alone parts two equal fits by more as more terms move, or if it is understated.
+        sizes = np.array([np.bincount(self._of_term, own[terms.head]) for own in moved])
+        understated = np.maximum(2 * lowest / np.bincount(self._of_term), 1.0)
+        fits = self._costs <= lowest + (TIE + np.sqrt(sizes) / 2) * understated
+        rivals = moved & searched & fits[:, self._component]
+        return (ways * rivals[:, :, None])[(distances * rivals).argmax(axis=0), self._nodes]
+
+
 def search(horizon: Horizon, starts: Sequence[Vectors], searched: Mask, robust: bool) -> Search:
     """Refine from `starts` and from others made of the last, and keep each component's best."""
     geometry, refiner = _Geometry(horizon, searched), Refiner(horizon, robust)
     if not geometry.has_ranges:
         return Search(refiner(starts[-1]).positions, np.zeros(starts[-1].shape))
-    component = _labels(horizon, refiner.model.terms)
-    of_term, nodes = component[refiner.model.terms.head], np.arange(horizon.node_count)
-    answers: list[Vectors] = []
-    costs: list[np.ndarray] = []
+    answers = Answers(horizon, refiner.model.terms)
 
     def attempt(start: Vectors) -> None:
-        found = refiner(start, worthwhile=_WORTHWHILE)
-        answers.append(found.positions)
-        costs.append(np.bincount(of_term, found.point.costs))
-
-    def best() -> Vectors:
-        # Among equal fits the earliest wins, so that a track stays on one side of a mirror.
-        winner = np.argmax(np.array(costs) <= np.min(costs, axis=0) + 1.0, axis=0)
-        return np.array(answers)[winner[component], nodes]
+        found = refiner(start, worthwhile=WORTHWHILE)
+        answers.add(found.positions, found.point.costs)
 
     if robust:  # far from the optimum, the robust loss may cling to a few chance rows
-        unweighted = Refiner(horizon, False)(starts[-1], worthwhile=_WORTHWHILE)
+        unweighted = Refiner(horizon, False)(starts[-1], worthwhile=WORTHWHILE)
         starts = [*starts[:-1], unweighted.positions, starts[-1]]
     for start in (*starts, *geometry.shifts(starts[-1])):
         attempt(start)
-    attempt(best() + geometry.mirrors(best())[0])
-    if len(agents := np.unique(horizon.node_agent[searched])) > 1 or len(costs[0]) > 1:
-        base = best()
+    attempt(answers.best() + geometry.mirrors(answers.best())[0])
+    if len(agents := np.unique(horizon.node_agent[searched])) > 1 or not answers.is_connected:
+        base = answers.best()
         flips = geometry.mirrors(base)[1]
         strain = refiner.model.at(base + flips).costs - refiner.model.at(base).costs
         strains = np.bincount(horizon.node_agent[refiner.model.terms.head], strain)
         order = np.argsort(np.pad(strains, (0, len(horizon.agents)))[agents], kind="stable")
         for agent in agents[order][:_MOST_FLIPS]:
             attempt(base + flips * (horizon.node_agent == agent)[:, None])
-
-    positions, lowest = best(), np.min(costs, axis=0)
-    ways = np.array(answers) - positions
-    moved = _distinct(geometry.ranges, ways)
-    # Noise alone parts two equal fits by more as more terms move, or if it is understated.
-    sizes = np.array([np.bincount(of_term, own[refiner.model.terms.head]) for own in moved])
-    margin = (TIE + np.sqrt(sizes) / 2) * np.maximum(2 * lowest / np.bincount(of_term), 1.0)
-    ways *= (moved & searched & (costs <= lowest + margin)[:, component])[:, :, None]
-    return Search(positions, ways[lengths(ways).argmax(axis=0), nodes])
+    return Search(answers.best(), answers.ways(searched))
 
 
 def best_fit(horizon: Horizon, relaxed: Vectors, robust: bool) -> tuple[Vectors, Fit, Vectors]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.calibration import calibration_table
 from cvxloc.estimation.estimator import Estimator
 from cvxloc.estimation.levels import Beliefs
-from cvxloc.estimation.rows import Roster, joined
+from cvxloc.estimation.rows import Roster
 from cvxloc.estimation.smoother import smooth
 from cvxloc.estimation.state import ESTIMATE
 from cvxloc.mission.grid import SECOND, Grid
@@ -26,7 +27,7 @@ from cvxloc.mission.tracks import (
     UNANCHORED,
     Tracks,
 )
-from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.problem.arrays import Scalars
 from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
@@ -41,15 +42,19 @@ def open_estimator(dimension: int, step: float, noise: Noise, settings: Settings
     return Estimator(dimension, step, int(window), beliefs, settings.make_solver(), settings.robust)
 
 
-def unpack(estimates: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarray, Indices]:
-    """Positions, covariances and statuses, with NaN for the agents that are unanchored."""
-    known = np.where(estimates["status"] == UNANCHORED, np.nan, 1.0)[..., None]
-    covariances = estimates["covariance"][..., :dimension, :dimension] * known[..., None]
-    return (
-        estimates["position"][..., :dimension] * known,
-        covariances,
-        estimates["status"].astype(np.int8),
-    )
+def unpack(estimates: np.ndarray, roster: Roster) -> dict[str, Any]:
+    """As fields of `Tracks`, with NaN for the agents that are unanchored."""
+    known, p = np.where(estimates["status"] == UNANCHORED, np.nan, 1.0), roster.dimension
+    fields = {
+        "positions": estimates["position"][..., :p] * known[..., None],
+        "covariances": estimates["covariance"][..., :p, :p] * known[..., None, None],
+        "status": estimates["status"].astype(np.int8),
+    }
+    if roster.has_headings:
+        sigmas = np.sqrt(np.abs(estimates["heading_variance"]))
+        fields["headings"] = np.degrees(estimates["heading"]) % 360 * known
+        fields["heading_sigmas"] = np.degrees(sigmas) * known
+    return fields
 
 
 def channel_levels(estimator: Estimator) -> ChannelLevels:
@@ -74,7 +79,8 @@ def fleet_levels(channels: ChannelLevels, stated: Noise) -> dict[str, float]:
 def _residuals(
     mission: Mission, grid: Grid, roster: Roster, rows: np.ndarray, fits: np.ndarray, robust: bool
 ) -> pd.DataFrame:
-    used = fits["used"] & (rows["kind"] != kinds.ANCHOR_ROW)
+    stated = (rows["kind"] == kinds.DEPTH_ROW) & (rows["line"] == 0)  # a height, which has no line
+    used = fits["used"] & (rows["kind"] != kinds.ANCHOR_ROW) & ~stated
     rows, fits = rows[used], fits[used]
     names = np.array([key if isinstance(key, str) else "" for key in roster.numbers], dtype=object)
     is_anchor = np.array([name in roster.anchors for name in names], dtype=bool)
@@ -159,14 +165,12 @@ def follow(
         if instant.solution is not None:
             effort[k, 1:] = instant.solution.iterations, not instant.solution.converged
         effort[k, 0] = time.perf_counter() - began
-    rows, fits, events = estimator.finish()
+    rows, fits, _ = filtered = estimator.finish()
     state = estimator.leader.state
 
     if settings.window == "all":
         began, undecided = time.perf_counter(), estimates["status"][-1] == AMBIGUOUS
-        estimates, fits, state = smooth(
-            estimator.blank, joined(rows, events), estimator.levels, clock, agents
-        )
+        estimates, fits, state = smooth(estimator.blank, filtered, estimator.levels, clock, agents)
         estimates["status"][undecided & (estimates["status"] != UNANCHORED)] = AMBIGUOUS
         effort = effort.sum(axis=0, keepdims=True)
         effort[0, 0] += time.perf_counter() - began
@@ -176,7 +180,7 @@ def follow(
     return Tracks(
         times,
         mission.agents,
-        *unpack(estimates, mission.dimension),
+        **unpack(estimates, roster),
         residuals=_residuals(mission, grid, roster, rows, fits, settings.robust),
         noise=levels.pooled[times[-1]],
         noise_history=levels.history(times),

@@ -217,4 +217,6 @@ class Localizer:
             self._inbox.forget_before(grid.origin + grid.step * (self._next - self._window - 1))
         else:
             estimates = no_estimates(len(due), len(names), self._dimension)
-        return Tracks(times, tuple(names), *estimates, georeference=self._georeference).to_frame()
+            if isinstance(self._engine, LiveFilter):  # the same columns, though there is no row
+                estimates = self._engine.none(len(due), len(names))
+        return Tracks(times, tuple(names), **estimates, georeference=self._georeference).to_frame()
