@@ -33,43 +33,51 @@ class Bias(NamedTuple):
     noise: float
 
 
-def _ranged(sample: Sample) -> np.ndarray:
+def ranged(sample: Sample) -> np.ndarray:
     terms = sample.fit.model.terms
     return (terms.kind <= ANCHOR) & (terms.radius > 0)
 
 
-def _evidence(sample: Sample) -> tuple[float, float]:
-    """The bias's information once the positions are eliminated, and that times its estimate."""
+def regression(sample: Sample, design: np.ndarray) -> tuple[np.ndarray, Scalars]:
+    """For errors e that add `design @ e` to the ranges: their information once the positions are
+    eliminated, and that times their estimate."""
     fit = sample.fit
     stiffness, system = (
-        fit.stiffness[0] * _ranged(sample),
+        fit.stiffness[0] * ranged(sample),
         normal_equations(sample.horizon, fit.model.terms),
     )
-    coupling = system.gather(stiffness[:, None] * fit.axis)
-    absorbed = np.vdot(coupling, system.factor(fit.information()).solve(coupling))
-    return max(stiffness.sum() - absorbed, 0.0), -stiffness @ fit.along
+    weighted, factor = stiffness * design.T, system.factor(fit.information())
+    couplings = np.array([system.gather(slopes[:, None] * fit.axis) for slopes in weighted])
+    shifts = np.array([factor.solve(c) if c.any() else c for c in couplings])
+    absorbed = np.tensordot(couplings, shifts, axes=([1, 2], [1, 2]))
+    return weighted @ design - absorbed, -weighted @ fit.along
+
+
+def _evidence(sample: Sample) -> tuple[float, float]:
+    information, pull = regression(sample, np.ones((len(sample.fit.along), 1)))
+    return max(information.item(), 0.0), pull.item()
 
 
 def _refit(sample: Sample, change: float, sigma: float) -> Sample:
     """With every range shorter by `change`, and the ranges' noise level at `sigma`."""
     terms = sample.horizon.terms
-    ranged = (terms.kind <= ANCHOR) & (terms.radius > 0)
-    radius = np.where(ranged, np.maximum(terms.radius - change, 1e-6), terms.radius)
-    weight = np.where(ranged[:, None], sigma**-2, terms.weight)
+    rows = (terms.kind <= ANCHOR) & (terms.radius > 0)
+    radius = np.where(rows, np.maximum(terms.radius - change, 1e-6), terms.radius)
+    weight = np.where(rows[:, None], sigma**-2, terms.weight)
     horizon = sample.horizon.with_terms(replace(terms, radius=radius, weight=weight))
     found = Refiner(horizon, robust=True)(sample.positions, tolerance=1e-3)
     return Sample(horizon, found.positions, found.point)
 
 
-def _scatter(samples: list[Sample]) -> float:
-    residuals = np.concatenate([sample.fit.along[_ranged(sample)] for sample in samples])
+def scatter(samples: list[Sample]) -> float:
+    residuals = np.concatenate([sample.fit.along[ranged(sample)] for sample in samples])
     return max(float(np.sqrt(np.median(residuals**2) / MEDIAN_SQUARE)), FLOORS[0])
 
 
-def _by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars]:
+def by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars]:
     """The ranges' links and residuals, link by link and in order of time."""
     source, residual = np.hstack(
-        [(s.fit.model.terms.source[_ranged(s)], s.fit.along[_ranged(s)]) for s in samples]
+        [(s.fit.model.terms.source[ranged(s)], s.fit.along[ranged(s)]) for s in samples]
     )
     link = timeline.channels.of_row[source.astype(int)]
     order = np.lexsort((source, link))
@@ -82,7 +90,7 @@ def _link_scatter(link: Indices, residual: Scalars) -> float:
     return float(((steady["median"] * steady["size"] / len(link)) ** 2).sum())
 
 
-def _persistence(link: Indices, residual: Scalars) -> float:
+def persistence(link: Indices, residual: Scalars) -> float:
     """How many successive residuals of a link are worth one independent residual."""
     changes = np.diff(residual)[np.diff(link) == 0]
     if not len(changes):
@@ -92,12 +100,12 @@ def _persistence(link: Indices, residual: Scalars) -> float:
 
 
 def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bias | None:
-    if not (samples := [sample for sample in samples if _ranged(sample).any()]):
+    if not (samples := [sample for sample in samples if ranged(sample).any()]):
         return None
     level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
     for _ in range(_PASSES):
         # A level below the residuals would have the robust loss reject the very evidence.
-        sigma = max(level, _scatter(samples))
+        sigma = max(level, scatter(samples))
         samples = [_refit(sample, change, sigma) for sample in samples]
         information, pull = np.array([_evidence(sample) for sample in samples]).T
         change = pull.sum() / (information.sum() + sigma**-2 * 1e-3)
@@ -108,13 +116,13 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
     # Errors that are correlated in time show in windows that disagree, or in slow residuals. Three
     # imagined windows that agree steady the former in a short log.
     disagreement = (np.sum(pull**2 / np.maximum(information, 1e-9)) + 3) / (len(samples) + 2)
-    link, residual = _by_link(timeline, samples)
-    inflation = max(disagreement, _persistence(link, residual))
+    link, residual = by_link(timeline, samples)
+    inflation = max(disagreement, persistence(link, residual))
     # A poor survey leaves each link a steady error, which more rows do not average away. The fit
     # hides about half of it.
     inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
     error = np.sqrt(inflation / information.sum())
-    noise = _scatter(samples)
+    noise = scatter(samples)
     if abs(bias) < max(REJECTED * error, MATTERS * noise):
         return None
     action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"

@@ -12,7 +12,8 @@ from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import MOTION
 
-_BETTER = 2.5  # a reading that misses this many times less is the right one
+BETTER = 2.5  # a reading that misses this many times less is the right one
+TIE = 1.2  # and readings within this factor fit alike
 _POOR_SHARE = 0.12  # of the terms, from which trying every reading is worth its time
 
 
@@ -34,10 +35,10 @@ def _by_pairs(timeline: Timeline, pairs: Pairs, everyone: Pairs) -> Explanation 
     travel = {name: pairs.travel(reading) for name, reading in READINGS.items()}
     misfits = {(b, h): pairs.misfit(jumps[b], travel[h]) for b, h in product(READINGS, repeat=2)}
     lowest = min(misfits.values())
-    if lowest * _BETTER > given:
+    if lowest * BETTER > given:
         return None
     # Of readings that fit alike, name the one that changes least, and bearings before headings.
-    close = [names for names, misfit in misfits.items() if misfit <= 1.2 * lowest]
+    close = [names for names, misfit in misfits.items() if misfit <= TIE * lowest]
     best = min(close, key=lambda names: (bool(names[1]), bool(names[0])))
     who = listing(timeline.agents[agent] for agent in pairs.observers())
     notice = Notice(
@@ -69,5 +70,5 @@ def _by_trial(timeline: Timeline, samples: list[Sample]) -> Explanation | None:
         return Explanation(Notice("bearing_convention", message), partial(corrected, *names, None))
 
     costs = np.array([explain(names).cost(samples) for names in choices])
-    best = int(np.argmax(costs <= 1.2 * costs.min()))
-    return explain(choices[best]) if costs[best] * _BETTER < costs[0] else None
+    best = int(np.argmax(costs <= TIE * costs.min()))
+    return explain(choices[best]) if costs[best] * BETTER < costs[0] else None

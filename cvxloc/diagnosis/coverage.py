@@ -3,10 +3,13 @@
 import numpy as np
 
 from cvxloc.diagnosis.times import clock, period
+from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED, Tracks
 from cvxloc.problem.arrays import Mask
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.solvers.registry import DISTRIBUTED
+
+_SETTLING = 60.0  # seconds that it may well take to set off and find a heading
 
 
 def _who_and_when(tracks: Tracks, flagged: Mask) -> str:
@@ -38,15 +41,39 @@ def unanchored(tracks: Tracks) -> Notice | None:
     )
 
 
-def ambiguous(tracks: Tracks) -> Notice | None:
-    if not (flagged := _flagged(tracks, AMBIGUOUS)).any():
-        return None
-    return Notice(
-        "ambiguous",
-        f"Another position, such as a mirror image, fits the ranges of "
-        f"{_who_and_when(tracks, flagged)} as well. A bearing, a fix, a depth or an anchor off the "
-        "line or plane of the others would decide it, and a longer window may.",
+def _settling(tracks: Tracks) -> Mask:
+    """The instants before an agent is first decided, if that is soon after it is located."""
+    located, found = tracks.status != UNANCHORED, tracks.status < AMBIGUOUS
+    seconds = tracks.times[found.argmax(axis=0)] - tracks.times[located.argmax(axis=0)]
+    return (found.cumsum(axis=0) == 0) & found.any(axis=0) & (seconds <= _SETTLING)
+
+
+def ambiguous(mission: Mission, tracks: Tracks) -> Notice | None:
+    gyros = np.isin(tracks.agents, mission.without_compass)
+    flagged = _flagged(tracks, AMBIGUOUS) & ~(gyros & _settling(tracks))
+    unoriented = gyros & (True if tracks.headings is None else np.isnan(tracks.headings))
+    sentences = []
+    if (mirrored := flagged & ~unoriented).any():
+        sentences.append(
+            f"Another position, such as a mirror image, fits the ranges of "
+            f"{_who_and_when(tracks, mirrored)} as well. A bearing, a fix, a depth or an anchor "
+            "off the line or plane of the others would decide it, and a longer window may."
+        )
+    if (lasting := flagged & unoriented).any():
+        sentences.append(
+            f"The heading of {_who_and_when(tracks, lasting)} is unknown, for want of a compass. "
+            "The position may be good all the same. Moving decides the heading, and so does a "
+            "bearing that the agent measures."
+        )
+    unsided = np.array(
+        [(v.side, v.height) == (None, None) for v in map(mission.vehicle, tracks.agents)]
     )
+    if mission.dimension == 3 and ((mirrored | lasting) & unsided).any():
+        sentences.append(
+            'If the anchors lie in one plane, put side = "below" or side = "above" under '
+            "[agents.NAME] in mission.toml, or the agent's z as height."
+        )
+    return Notice("ambiguous", " ".join(sentences)) if sentences else None
 
 
 def not_converged(tracks: Tracks) -> Notice | None:

@@ -5,6 +5,9 @@ from dataclasses import replace
 from cvxloc.diagnosis import coverage, misfit, steady_errors, unused
 from cvxloc.diagnosis.bias import Bias, range_bias
 from cvxloc.diagnosis.conventions import bearing_convention
+from cvxloc.diagnosis.gyro_conventions import gyro_convention
+from cvxloc.diagnosis.height import unstated_height
+from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.diagnosis.samples import sample_windows
 from cvxloc.diagnosis.survey import misplaced_anchors, suspect_anchors, swapped_anchors
 from cvxloc.mission.mission import Mission
@@ -14,7 +17,9 @@ from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice
 
 
-def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias | None]:
+def _find_fault(
+    mission: Mission, timeline: Timeline, tracks: Tracks
+) -> tuple[Notice | None, Bias | None]:
     """One fault mimics the others, so only the one that explains most is named."""
     samples = sample_windows(timeline, tracks)
     suspects = suspect_anchors(timeline, samples)
@@ -24,6 +29,8 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
         return min(convention, swap, key=lambda explanation: explanation.cost(samples)).notice, None
     if only := convention or swap:
         return only.notice, None
+    if slant := unstated_height(mission, timeline, samples):
+        return slant, None
     misplaced = misplaced_anchors(timeline, suspects)
     if tracks.settings["calibrate"]:
         return steady_errors.gravest(tracks, misplaced), None
@@ -32,8 +39,10 @@ def _find_fault(timeline: Timeline, tracks: Tracks) -> tuple[Notice | None, Bias
     return misplaced, None
 
 
-def _with_faults(timeline: Timeline, tracks: Tracks) -> tuple[Tracks, list[Notice | None]]:
-    fault, bias = _find_fault(timeline, tracks)
+def _with_faults(
+    mission: Mission, timeline: Timeline, tracks: Tracks
+) -> tuple[Tracks, list[Notice | None]]:
+    fault, bias = _find_fault(mission, timeline, tracks)
     if bias is not None and tracks.settings["tune"] and timeline.noise.range_sigma is None:
         tracks = replace(tracks, noise={**tracks.noise, "range_sigma": bias.noise})
     loose = None if tracks.settings["refine"] else misfit.loose_relaxation(tracks)
@@ -45,7 +54,7 @@ def _warned(
 ) -> Tracks:
     statuses = (
         coverage.not_converged(tracks),
-        coverage.ambiguous(tracks),
+        coverage.ambiguous(mission, tracks),
         coverage.unanchored(tracks),
     )
     found = filter(None, [*faults, *statuses, *left_out])
@@ -56,7 +65,7 @@ def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
     """Add the warnings to tracks that were solved window by window."""
     checks = unused.anchor_gap, unused.early_fixes, unused.missing_direction
     left_out = [check(mission, timeline) for check in checks]
-    return _warned(mission, *_with_faults(timeline, tracks), left_out)
+    return _warned(mission, *_with_faults(mission, timeline, tracks), left_out)
 
 
 def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
@@ -66,9 +75,15 @@ def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
     mistaken = steady_errors.are_remarkable(tracks)
     sound = tracks.settings["calibrate"] and not mistaken and misfit.is_unremarkable(tracks, noise)
     used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
-    if not sound or used < len(mission.sightings) + len(mission.fixes):
-        timeline = mission.timeline(tracks.settings["step"], noise)
+    may_slant = mission.dimension == 2 and steady_errors.lengthen_ranges(tracks)
+    if misread := gyro_convention(mission, tracks):
+        faults = [misread]
+    elif not sound or may_slant or used < len(mission.sightings) + len(mission.fixes):
+        timeline = with_north(mission, tracks).timeline(tracks.settings["step"], noise)
         left_out[:0] = unused.anchor_gap(mission, timeline), unused.early_fixes(mission, timeline)
         if not sound:
-            tracks, faults = _with_faults(timeline, tracks)
+            tracks, faults = _with_faults(mission, timeline, tracks)
+        elif may_slant:
+            slant = unstated_height(mission, timeline, sample_windows(timeline, tracks))
+            faults = [slant] if slant else faults
     return _warned(mission, tracks, faults, left_out)

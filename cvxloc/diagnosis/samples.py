@@ -28,7 +28,10 @@ MOST_TRIED = 30
 MOST_TERMS = 20_000
 """Terms that one check may look at, however long the log."""
 
-_WINDOWS, _INSTANTS = 16, 25
+WINDOWS = 16
+"""Stretches of a log that one check looks at."""
+
+_INSTANTS = 25
 
 
 class Sample(NamedTuple):
@@ -67,7 +70,7 @@ def sample_windows(timeline: Timeline, tracks: Tracks) -> list[Sample]:
     """Windows that do not overlap, so that their evidence adds up. Their total size is capped."""
     affordable = max(int(MOST_TERMS * timeline.steps / max(timeline.final.sum(), 1)), 1)
     length = min(_INSTANTS, timeline.steps, affordable)
-    count = max(min(_WINDOWS, min(timeline.steps, affordable) // length), 1)
+    count = max(min(WINDOWS, min(timeline.steps, affordable) // length), 1)
     samples = []
     for first in np.linspace(0, timeline.steps - length, count).astype(int).tolist():
         last = first + length - 1

@@ -13,11 +13,13 @@ MATTERS = 0.6
 _MISTAKES = {  # what a working sensor gives, the most that it misses that by, and words
     "speed_scale": (1.0, 0.25, "the speeds of {} are {:.3g} times the true ones"),
     "range_scale": (1.0, 0.1, "the ranges of {} are {:.3g} times the true ones"),
+    "turn_scale": (1.0, 0.25, "the turn rates of {} are {:.3g} times the true ones"),
     "heading_offset": (0.0, 10.0, "the headings of {} are off by {:+.3g}°"),
     "bearing_offset": (0.0, 10.0, "the bearings of {} are off by {:+.3g}°"),
 }
 _UNITS = {
     "speed_scale": {"knots": 3600 / 1852, "km/h": 3.6, "miles an hour": 2.237, "ft/s": 3.281},
+    "turn_scale": {"radians": np.pi / 180},
     "range_scale": {"feet": 3.281, "yards": 1.094, "round trips": 2.0},
 }
 
@@ -39,7 +41,7 @@ def _calibrated(tracks: Tracks) -> Notice | None:
     advice = (
         f"They may be in {units[0]}"
         if units
-        else "Check the units, the mounting and magnetic against true north"
+        else "Check the units, the signs, the mounting and magnetic against true north"
     )
     return Notice(
         "calibrated",
@@ -88,10 +90,16 @@ def are_remarkable(tracks: Tracks) -> bool:
     return bool(_calibrated(tracks) or _anchors_moved(tracks) or _offsets_differ(tracks))
 
 
+def lengthen_ranges(tracks: Tracks) -> bool:
+    """Whether what was learnt may stand for a height, which makes every range too long."""
+    offsets = _of_kind(tracks, "range_offset")["value"]
+    return bool((offsets > 0).any() or len(_of_kind(tracks, "range_scale")))
+
+
 def gravest(tracks: Tracks, misplaced: Notice | None) -> Notice | None:
     """`misplaced` comes from the rows as logged, so it blames good anchors for a common error."""
     offset = offset_taken_out(tracks)
-    scaled = tracks.calibration["kind"].isin(_MISTAKES).any()
+    scaled = tracks.calibration["kind"].isin(_MISTAKES.keys() - {"turn_scale"}).any()
     if not _offsets_differ(tracks) and (offset or scaled):
         misplaced = None
     return _calibrated(tracks) or _anchors_moved(tracks) or misplaced or offset

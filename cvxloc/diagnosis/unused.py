@@ -46,7 +46,8 @@ def early_fixes(mission: Mission, timeline: Timeline) -> Notice | None:
 def missing_heading(mission: Mission) -> Notice | None:
     """The filter uses any angle that a row has, so only a missing heading is worth a word."""
     table = mission.velocities
-    lacking = (np.abs(column(table, "speed")) > 0) & np.isnan(column(table, "heading_deg"))
+    angles = np.fmax(column(table, "heading_deg"), column(table, "turn_rate_deg"))
+    lacking = (np.abs(column(table, "speed")) > 0) & np.isnan(angles)
     if not lacking.any():
         return None
     return Notice(

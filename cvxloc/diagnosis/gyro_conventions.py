@@ -1,0 +1,201 @@
+"""Do the angles of an agent without a compass fit better if they are read another way?
+
+Over half a minute, dead reckoning gives the agent's path in its own frame, and its sightings give
+points beside that path. Turned and shifted, that shape must lie on the same points in the world.
+Points are complex numbers, north + i · east, so that a factor exp(iθ) turns them clockwise.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.diagnosis.conventions import BETTER, TIE
+from cvxloc.diagnosis.own_frame import OwnFrame, own_frames
+from cvxloc.diagnosis.readings import READINGS, describe
+from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, WINDOWS
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import FLOORS
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import OK, Tracks
+from cvxloc.problem.arrays import Indices, Scalars, wrap_degrees
+from cvxloc.problem.errors import Notice, listing
+from cvxloc.solvers.likelihood import REJECTED, robust_weights
+
+_SECONDS = 30.0  # long enough to turn, and too short for a gyro to drift
+_POINTS = 24  # of one stretch
+_RADIAN = 180 / np.pi
+
+_TURNS = {
+    "": 1.0,
+    "the turn rates as counter-clockwise (rename the column turn_rate_enu_deg)": -1.0,
+    "the turn rates as radians (rename the column turn_rate_rad)": _RADIAN,
+    "the turn rates as radians, counter-clockwise (rename the column turn_rate_enu_rad)": -_RADIAN,
+}
+_RELATIVE = {
+    "": 1.0,
+    "the relative bearings as counter-clockwise (negate them)": -1.0,
+    "the relative bearings as radians (rename the column relative_bearing_rad)": _RADIAN,
+    "the relative bearings as radians, counter-clockwise (negate them, and rename the column "
+    "relative_bearing_rad)": -_RADIAN,
+}
+
+Reading = tuple[str, str]
+"""How the frame's angles and the bearings are read, in words; empty for as they are logged."""
+
+Places = Callable[[str, Scalars], np.ndarray]
+
+
+def _unit(angles_deg: Scalars) -> np.ndarray:
+    return np.exp(1j * np.radians(angles_deg))
+
+
+def _places(mission: Mission, tracks: Tracks) -> Places:
+    """Where an anchor or an agent is at some times."""
+    anchors = dict(list(mission.anchors.groupby("anchor")))
+
+    def places(name: str, times: Scalars) -> np.ndarray:
+        if name not in anchors:
+            east, north = tracks.positions[:, tracks.agents.index(name), :2].T
+            return np.interp(times, tracks.times, north + 1j * east)
+        stamps = np.nan_to_num(column(anchors[name], "time"))
+        points, order = (
+            column(anchors[name], "y") + 1j * column(anchors[name], "x"),
+            stamps.argsort(),
+        )
+        return np.interp(times, stamps[order], points[order])
+
+    return places
+
+
+def _evidence(
+    agent: str, sightings: pd.DataFrame, mission: Mission, tracks: Tracks
+) -> pd.DataFrame:
+    """Rows of a `time`, a `target`, and the `level` distance and the `bearing` to it.
+
+    Sightings of anchors are best, as they need no estimate. Without any sightings, an agent has its
+    own estimated track, as a target at no distance.
+    """
+    elevation = np.nan_to_num(column(sightings, "elevation_deg"))
+    rows = sightings[["time", "target"]].assign(
+        level=column(sightings, "range") * np.cos(np.radians(elevation)),
+        bearing=np.fmax(*(column(sightings, c) for c in ("bearing_deg", "relative_bearing_deg"))),
+    )
+    rows = rows.dropna().sort_values("time", kind="stable")
+    for some in (rows[rows["target"].isin(mission.anchor_names)], rows):
+        if len(some) >= _POINTS:
+            return some
+    decided = tracks.status[:, tracks.agents.index(agent)] == OK
+    times = tracks.times[decided] if decided.sum() >= _POINTS else tracks.times
+    return pd.DataFrame({"time": times, "target": agent, "level": 0.0, "bearing": 0.0})
+
+
+def _stretches(times: Scalars) -> Indices:
+    """(stretches, points) indices into times that are in order."""
+    gaps = np.diff(np.unique(times))
+    if not len(gaps):
+        return np.zeros((0, _POINTS), int)
+    number = (times - times[0]) // max(_SECONDS, 2 * LEAST_ROWS * np.median(gaps))
+    _, first, count = np.unique(number, return_index=True, return_counts=True)
+    full = np.flatnonzero(count >= LEAST_ROWS)
+    full = full[:: 1 + len(full) // WINDOWS]
+    return first[full, None] + count[full, None] * np.arange(_POINTS) // _POINTS
+
+
+def _misfits(shapes: np.ndarray, world: np.ndarray) -> np.ndarray:
+    """The root-mean-square miss of each reading's shapes, once each is laid on the world.
+
+    `shapes` is (readings, stretches, points). A point that no reading explains is left out.
+    """
+    weights = np.ones(shapes.shape)
+    for _ in range(4):
+        weights /= weights.sum(axis=-1, keepdims=True)
+        own, true = (z - (weights * z).sum(axis=-1, keepdims=True) for z in (shapes, world))
+        angle = np.angle((weights * true * own.conj()).sum(axis=-1, keepdims=True))
+        misses = np.abs(true - np.exp(1j * angle) * own)
+        typical = np.median(misses, axis=-1, keepdims=True) + FLOORS[0]
+        weights = robust_weights((misses / typical) ** 2) ** 2
+    explained = misses.min(axis=0) <= REJECTED * typical.min(axis=0)
+    return np.sqrt(np.mean(misses[:, explained] ** 2, axis=1)) + FLOORS[0]
+
+
+def _readings(frame: OwnFrame, bearings: Scalars) -> tuple[Mapping[str, Scalars], ...]:
+    """The frame's angles and the bearings under each reading, by its description."""
+    if frame.integrates:
+        return (
+            {words: factor * frame.angles for words, factor in _TURNS.items()},
+            {words: factor * wrap_degrees(bearings) for words, factor in _RELATIVE.items()},
+        )
+    return (
+        {
+            describe("", name): read(frame.angles, frame.angles)[0]
+            for name, read in READINGS.items()
+        },
+        {describe(name, ""): read(bearings, bearings)[0] for name, read in READINGS.items()},
+    )
+
+
+def _better_readings(frame: OwnFrame, rows: pd.DataFrame, places: Places) -> list[Reading]:
+    """The readings that fit best, if that is far better than the plain one."""
+    times, world = column(rows, "time"), np.zeros(len(rows), complex)
+    for target, own in rows.groupby("target").indices.items():
+        world[own] = places(str(target), times[own])
+    usable = np.flatnonzero(
+        np.isfinite(world) & (frame.times[0] <= times) & (times <= frame.times[-1])
+    )
+    chosen = usable[_stretches(times[usable])]
+    table = frame.rows
+    speed = column(table, "speed") * np.cos(np.radians(np.nan_to_num(column(table, "pitch_deg"))))
+    velocity = np.where(
+        np.isnan(speed), column(table, "forward") + 1j * column(table, "right"), speed
+    )
+    if not len(chosen) or np.isnan(velocity).all():
+        return []
+
+    times, level = times[chosen], column(rows, "level")[chosen]
+    headings, bearings = _readings(frame, column(rows, "bearing")[chosen])
+    shapes = []
+    for angles in headings.values():
+        path = np.nancumsum(velocity * frame.seconds * _unit(frame.midway(angles)))
+        bow = frame.at(times, angles) if frame.integrates else 0.0
+        here = np.interp(times, frame.times, path)
+        shapes += [here + level * _unit(bow + bearing) for bearing in bearings.values()]
+    misfits = _misfits(np.array(shapes), world[chosen])
+    if BETTER * misfits.min() > misfits[0]:
+        return []
+    names = list(product(headings, bearings))
+    return [names[k] for k in np.flatnonzero(misfits <= TIE * misfits.min())]
+
+
+def _in_words(readings: list[Reading]) -> str:
+    """Of readings that fit alike, the one that changes least.
+
+    A reversed gyro and reversed bearings give mirror images, so both may have to be named.
+    """
+    alone = [next((r[k] for r in readings if not r[1 - k]), "") for k in range(2)]
+    return ", or else with ".join(filter(None, alone)) or " and ".join(readings[0])
+
+
+def gyro_convention(mission: Mission, tracks: Tracks) -> Notice | None:
+    if not (frames := own_frames(mission)):
+        return None
+    sightings, places = mission.sightings, _places(mission, tracks)
+    near = set(sightings["agent"][sightings["target"].isin(mission.anchor_names)])
+    agents, votes = [a for a in mission.agents if a in frames], defaultdict(list)
+    # Those that sight anchors go first, as a fault of theirs spoils the others' evidence.
+    for group in ([a for a in agents if a in near], [a for a in agents if a not in near]):
+        for agent in group[:MOST_TRIED]:
+            rows = _evidence(agent, sightings[sightings["agent"] == agent], mission, tracks)
+            for reading in _better_readings(frames[agent], rows, places):
+                votes[reading].append(agent)
+        if votes:
+            most = max(votes.values(), key=len)
+            best = [reading for reading, voters in votes.items() if voters == most]
+            return Notice(
+                "bearing_convention",
+                f"Throughout the log, the rows of {listing(most)} fit far better with "
+                f"{_in_words(best)}. Do not trust these estimates.",
+            )
+    return None
