@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from cvxloc.evaluation.score import true_positions
@@ -25,12 +26,28 @@ _MOST_MARKS = 300
 _MOST_NAMES = 20
 _ELLIPSES = 60
 _RADIUS_95 = {2: 2.4477, 3: 2.7955}  # in σ
+_OUTLINE = (Path.MOVETO, Path.LINETO, Path.LINETO, Path.LINETO, Path.CLOSEPOLY)
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 41)).view(float).reshape(-1, 2)
 
 
 def _spaced(count: int, most: int) -> np.ndarray:
     """At most so many indices, evenly spread, and the last among them."""
     return np.unique(np.linspace(count - 1, 0, min(count, most)).round().astype(int))
+
+
+def _latest(tracks: Tracks) -> tuple[np.ndarray, np.ndarray]:
+    """Indexes each agent's last estimate."""
+    present = np.isfinite(tracks.positions).all(axis=2)
+    return len(present) - 1 - present[::-1].argmax(axis=0), np.arange(len(tracks.agents))
+
+
+def _pointer(heading_deg: float) -> Path:
+    """A marker: an arrowhead that stands ahead of its point."""
+    corners = np.array([1, 0.36 + 0.26j, 0.5, 0.36 - 0.26j, 1]) * np.exp(
+        1j * np.radians(heading_deg)
+    )
+    # Matplotlib scales a marker by its largest coordinate, which this stray point holds at 1.
+    return Path([*zip(corners.imag, corners.real, strict=True), (1, 1)], [*_OUTLINE, Path.MOVETO])
 
 
 class Map:
@@ -44,7 +61,7 @@ class Map:
         self._labels: list[Label] = []
         self._points = [np.empty((0, self.dimension))]
 
-    def marks(self, points: Vectors, marker: str, **options: Any) -> Artist:
+    def marks(self, points: Vectors, marker: str | Path, **options: Any) -> Artist:
         points = points[:, : self.dimension]
         self._points.append(points)
         return self.ax.plot(*points.T, marker=marker, **{"linestyle": "none", **options})[0]
@@ -100,7 +117,7 @@ class Map:
         joined = coasting.copy()  # with the instants on either side, so that a track is unbroken
         joined[1:] |= coasting[:-1]
         joined[:-1] |= coasting[1:]
-        latest = tracks.positions[len(present) - 1 - present[::-1].argmax(axis=0), np.arange(n)]
+        latest = tracks.positions[_latest(tracks)]
         few = n <= len(PALETTE)
         for group in [slice(k, k + 1) for k in range(n)] if few else [slice(0, n)]:
             places, look = (
@@ -129,6 +146,19 @@ class Map:
             self.entries["ambiguous"] = self.marks(
                 doubtful, "x", color=ALARM, markersize=4, zorder=4
             )
+
+    def headings(self, tracks: Tracks) -> None:
+        """An arrowhead at each latest position whose heading is known, on plane axes."""
+        n = len(tracks.agents)
+        if tracks.headings is None or self.dimension == 3 or n > _MOST_MARKS:
+            return
+        places, headings = tracks.positions[_latest(tracks)], tracks.headings[_latest(tracks)]
+        look = {"markersize": 26 if n <= len(PALETTE) else 15, "markeredgewidth": 0, "zorder": 7}
+        for agent in np.flatnonzero(np.isfinite(headings)).tolist():
+            self.marks(places[[agent]], _pointer(headings[agent]), color=colour(agent, n), **look)
+        if np.isfinite(headings).any():
+            key = {**look, "markersize": 22, "color": INK if n <= len(PALETTE) else PALETTE[0]}
+            self.entries["heading"] = self.marks(places[:0], _pointer(90), **key)
 
     def uncertainty(self, tracks: Tracks) -> None:
         """95% ellipses at a few instants; in 3D, the three main rings of each ellipsoid."""

@@ -49,6 +49,7 @@ def plot(tracks: Tracks, mission: Mission | None = None, ax: Axes | None = None)
     if layers.dimension > tracks.dimension:
         raise InputError("2D tracks need plane axes")
     layers.estimates(tracks)
+    layers.headings(tracks)
     layers.uncertainty(tracks)
     if mission is not None:
         layers.truth(tracks, mission)

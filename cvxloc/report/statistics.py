@@ -31,9 +31,13 @@ _OFTEN = 0.25
 
 def used_levels(mission: Mission) -> list[str]:
     """The noise levels of the sensors that a mission has."""
-    sighted = [np.isfinite(column(mission.sightings, c)).any() for c in ("range", "bearing_deg")]
-    moves = len(mission.velocities) > 0
-    return [level for level, used in zip(LEVELS, [*sighted, moves, moves], strict=True) if used]
+    ranges, bearings, relative = (
+        np.isfinite(column(mission.sightings, name)).any()
+        for name in ("range", "bearing_deg", "relative_bearing_deg")
+    )
+    headings = np.isnan(column(mission.velocities, "turn_rate_deg")).any()
+    used = ranges, bearings or relative, len(mission.velocities) > 0, headings
+    return [level for level, is_used in zip(LEVELS, used, strict=True) if is_used]
 
 
 def better_step(tracks: Tracks, mission: Mission) -> float | None:
