@@ -2,7 +2,7 @@
 
 Over half a minute, dead reckoning gives the agent's path in its own frame, and its sightings give
 points beside that path. Turned and shifted, that shape must lie on the same points in the world.
-Points are complex numbers, north + i · east, so that a factor exp(iθ) turns them clockwise.
+Points are complex numbers, as in `shapes.py`.
 """
 
 from collections import defaultdict
@@ -16,13 +16,12 @@ from cvxloc.diagnosis.conventions import BETTER, TIE
 from cvxloc.diagnosis.own_frame import OwnFrame, own_frames
 from cvxloc.diagnosis.readings import READINGS, describe
 from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, WINDOWS
+from cvxloc.diagnosis.shapes import fit_to_points, fit_to_ranges
 from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import FLOORS
 from cvxloc.mission.tables import column
 from cvxloc.mission.tracks import OK, Tracks
 from cvxloc.problem.arrays import Indices, Scalars, wrap_degrees
 from cvxloc.problem.errors import Notice, listing
-from cvxloc.solvers.likelihood import REJECTED, robust_weights
 
 _SECONDS = 30.0  # long enough to turn, and too short for a gyro to drift
 _POINTS = 24  # of one stretch
@@ -70,55 +69,44 @@ def _places(mission: Mission, tracks: Tracks) -> Places:
     return places
 
 
-def _evidence(
-    agent: str, sightings: pd.DataFrame, mission: Mission, tracks: Tracks
-) -> pd.DataFrame:
-    """Rows of a `time`, a `target`, and the `level` distance and the `bearing` to it.
+def _evidence(agent: str, mission: Mission, tracks: Tracks) -> list[pd.DataFrame]:
+    """Tables to try in turn, of a `time`, a `target`, and the `level` distance and `bearing` to it.
 
-    Sightings of anchors are best, as they need no estimate. Without any sightings, an agent has its
-    own estimated track, as a target at no distance.
+    Sightings of anchors are best, as they need no estimate. Without bearings, an agent has its own
+    estimated track, as a target at no distance, and in 2D its ranges to the anchors.
     """
+    sightings = mission.sightings
+    sightings = sightings[(sightings["agent"] == agent) | (sightings["target"] == agent)]
     elevation = np.nan_to_num(column(sightings, "elevation_deg"))
-    rows = sightings[["time", "target"]].assign(
+    rows = sightings[["time", "agent", "target"]].assign(
         level=column(sightings, "range") * np.cos(np.radians(elevation)),
         bearing=np.fmax(*(column(sightings, c) for c in ("bearing_deg", "relative_bearing_deg"))),
     )
-    rows = rows.dropna().sort_values("time", kind="stable")
-    for some in (rows[rows["target"].isin(mission.anchor_names)], rows):
+    rows = rows[rows["level"] > 0].sort_values("time", kind="stable")
+    aimed = rows[rows["agent"] == agent].dropna()
+    for some in (aimed[aimed["target"].isin(mission.anchor_names)], aimed):
         if len(some) >= _POINTS:
-            return some
+            return [some]
     decided = tracks.status[:, tracks.agents.index(agent)] == OK
     times = tracks.times[decided] if decided.sum() >= _POINTS else tracks.times
-    return pd.DataFrame({"time": times, "target": agent, "level": 0.0, "bearing": 0.0})
+    track = pd.DataFrame({"time": times, "target": agent, "level": 0.0, "bearing": 0.0})
+    ranges = rows.assign(
+        target=rows["target"].mask(rows["target"] == agent, rows["agent"]), bearing=np.nan
+    )
+    ranges = ranges[ranges["target"].isin(mission.anchor_names)]
+    return [track, ranges] if mission.dimension == 2 and len(ranges) >= _POINTS else [track]
 
 
-def _stretches(times: Scalars) -> Indices:
+def _stretches(times: Scalars, seconds: float) -> Indices:
     """(stretches, points) indices into times that are in order."""
     gaps = np.diff(np.unique(times))
     if not len(gaps):
         return np.zeros((0, _POINTS), int)
-    number = (times - times[0]) // max(_SECONDS, 2 * LEAST_ROWS * np.median(gaps))
+    number = (times - times[0]) // max(seconds, 2 * LEAST_ROWS * np.median(gaps))
     _, first, count = np.unique(number, return_index=True, return_counts=True)
     full = np.flatnonzero(count >= LEAST_ROWS)
     full = full[:: 1 + len(full) // WINDOWS]
     return first[full, None] + count[full, None] * np.arange(_POINTS) // _POINTS
-
-
-def _misfits(shapes: np.ndarray, world: np.ndarray) -> np.ndarray:
-    """The root-mean-square miss of each reading's shapes, once each is laid on the world.
-
-    `shapes` is (readings, stretches, points). A point that no reading explains is left out.
-    """
-    weights = np.ones(shapes.shape)
-    for _ in range(4):
-        weights /= weights.sum(axis=-1, keepdims=True)
-        own, true = (z - (weights * z).sum(axis=-1, keepdims=True) for z in (shapes, world))
-        angle = np.angle((weights * true * own.conj()).sum(axis=-1, keepdims=True))
-        misses = np.abs(true - np.exp(1j * angle) * own)
-        typical = np.median(misses, axis=-1, keepdims=True) + FLOORS[0]
-        weights = robust_weights((misses / typical) ** 2) ** 2
-    explained = misses.min(axis=0) <= REJECTED * typical.min(axis=0)
-    return np.sqrt(np.mean(misses[:, explained] ** 2, axis=1)) + FLOORS[0]
 
 
 def _readings(frame: OwnFrame, bearings: Scalars) -> tuple[Mapping[str, Scalars], ...]:
@@ -137,15 +125,18 @@ def _readings(frame: OwnFrame, bearings: Scalars) -> tuple[Mapping[str, Scalars]
     )
 
 
-def _better_readings(frame: OwnFrame, rows: pd.DataFrame, places: Places) -> list[Reading]:
+def _better_readings(
+    agent: str, frame: OwnFrame, rows: pd.DataFrame, places: Places
+) -> list[Reading]:
     """The readings that fit best, if that is far better than the plain one."""
     times, world = column(rows, "time"), np.zeros(len(rows), complex)
     for target, own in rows.groupby("target").indices.items():
         world[own] = places(str(target), times[own])
-    usable = np.flatnonzero(
-        np.isfinite(world) & (frame.times[0] <= times) & (times <= frame.times[-1])
-    )
-    chosen = usable[_stretches(times[usable])]
+    aimed, estimates = rows["bearing"].notna().all(), places(agent, times)
+    usable = np.isfinite(world) & (aimed | np.isfinite(estimates))
+    usable = np.flatnonzero(usable & (frame.times[0] <= times) & (times <= frame.times[-1]))
+    # Ranges alone let a path slide and turn more freely, so it takes a longer one to show a fault.
+    chosen = usable[_stretches(times[usable], _SECONDS if aimed else 3 * _SECONDS)]
     table = frame.rows
     speed = column(table, "speed") * np.cos(np.radians(np.nan_to_num(column(table, "pitch_deg"))))
     velocity = np.where(
@@ -156,13 +147,18 @@ def _better_readings(frame: OwnFrame, rows: pd.DataFrame, places: Places) -> lis
 
     times, level = times[chosen], column(rows, "level")[chosen]
     headings, bearings = _readings(frame, column(rows, "bearing")[chosen])
-    shapes = []
-    for angles in headings.values():
-        path = np.nancumsum(velocity * frame.seconds * _unit(frame.midway(angles)))
-        bow = frame.at(times, angles) if frame.integrates else 0.0
-        here = np.interp(times, frame.times, path)
-        shapes += [here + level * _unit(bow + bearing) for bearing in bearings.values()]
-    misfits = _misfits(np.array(shapes), world[chosen])
+    moves = (velocity * frame.seconds * _unit(frame.midway(a)) for a in headings.values())
+    paths = np.array([np.interp(times, frame.times, np.nancumsum(steps)) for steps in moves])
+    if aimed:
+        bows = np.array(
+            [frame.at(times, a) if frame.integrates else 0 * times for a in headings.values()]
+        )
+        shapes = paths[:, None] + level * _unit(bows[:, None] + np.array([*bearings.values()]))
+        misfits = fit_to_points(shapes.reshape(-1, *times.shape), world[chosen])
+    else:
+        misfits = fit_to_ranges(paths, world[chosen], level, estimates[chosen]).repeat(
+            len(bearings)
+        )
     if BETTER * misfits.min() > misfits[0]:
         return []
     names = list(product(headings, bearings))
@@ -187,8 +183,9 @@ def gyro_convention(mission: Mission, tracks: Tracks) -> Notice | None:
     # Those that sight anchors go first, as a fault of theirs spoils the others' evidence.
     for group in ([a for a in agents if a in near], [a for a in agents if a not in near]):
         for agent in group[:MOST_TRIED]:
-            rows = _evidence(agent, sightings[sightings["agent"] == agent], mission, tracks)
-            for reading in _better_readings(frames[agent], rows, places):
+            tables = _evidence(agent, mission, tracks)
+            found = (_better_readings(agent, frames[agent], rows, places) for rows in tables)
+            for reading in next(filter(None, found), ()):
                 votes[reading].append(agent)
         if votes:
             most = max(votes.values(), key=len)

@@ -164,10 +164,14 @@ def test_misread_turn_rates_and_relative_bearings_are_named(scenario, turns, bea
     assert words in diagnosed(mission, run_pose_ekf(mission))["bearing_convention"]
 
 
-def test_a_reversed_gyro_is_named_with_ranges_alone():
+@pytest.mark.parametrize(
+    ("turns", "name"), [(-1, "turn_rate_enu_deg"), (np.pi / 180, "turn_rate_rad")]
+)
+def test_misread_turn_rates_are_named_with_ranges_alone_and_spoilt_estimates(turns, name):
     mission = cvxloc.simulate(turn_rates=True, bearings=0)
-    mission = changed(mission, "velocities", turn_rate_deg=lambda t: -t["turn_rate_deg"])
-    assert "turn_rate_enu_deg" in diagnosed(mission, perfect(mission))["bearing_convention"]
+    mission = changed(mission, "velocities", turn_rate_deg=lambda t: turns * t["turn_rate_deg"])
+    for tracks in (perfect(mission), run_pose_ekf(mission)):
+        assert name in diagnosed(mission, tracks)["bearing_convention"]
 
 
 def test_gyro_headings_from_east_are_named():
