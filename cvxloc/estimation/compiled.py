@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
@@ -26,9 +27,37 @@ def record_type(**fields: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+class _Outermost(Compiler):
+    """Numba links a function's callees into it and optimises them again, at every level of calls.
+    Linking them just once, into the function that Python calls, saves a third of the time."""
+
+    is_outermost = True
+
+    def __init__(self, typing: Any, target: Any, library: Any, *more: Any) -> None:
+        if library is None:
+            library = target.codegen().create_library("cvxloc")
+            library.enable_object_caching()
+            link, library.callees = library.add_linking_library, {}
+
+            def link_later(callee: Any) -> None:
+                if not hasattr(callee, "callees"):
+                    return link(callee)
+                library.callees |= {callee: None} | callee.callees
+                for each in library.callees if self.is_outermost else ():
+                    link(each)
+
+            library.add_linking_library = link_later
+        super().__init__(typing, target, library, *more)
+
+
+class _Inner(_Outermost):
+    is_outermost = False
+
+
 def compiled(function: Function) -> Function:
     """For a function that compiled functions call. To Python it stays as it is."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    register = register_jitable(no_cfunc_wrapper=True, pipeline_class=_Inner, **_OPTIONS)
+    return cast(Function, register(function))
 
 
 def is_ready(function: Callable[..., Any]) -> bool:
@@ -44,6 +73,6 @@ def cached(function: Function) -> Function:
     # Numba would notice a change to this function's file, but not to those that it calls.
     function.__qualname__ += "_" + hashlib.sha256(_SOURCES).hexdigest()[:8]
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, pipeline_class=_Outermost, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(pipeline_class=_Outermost, **_OPTIONS)(function))

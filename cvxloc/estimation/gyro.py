@@ -1,7 +1,7 @@
 """Following a heading without a compass.
 
-Turn rates add up to a heading in the agent's own frame. With each turn Δ, that frame's error θ gains
-scale · Δ and a random walk in |Δ|; with time it gains a drift and another random walk. A vehicle
+Turn rates add up to a heading in the agent's own frame. With each turn Δ, that frame's error θ
+gains scale · Δ and a random walk in |Δ|; with time, a drift and another random walk. A vehicle
 that turns a little later than its rows say, as when they are its commands, adds lag · rate.
 """
 

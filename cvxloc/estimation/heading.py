@@ -68,7 +68,7 @@ def put_rotation(state: State, body: int, gradient: Triple, own: Triple, world: 
 
 @compiled
 def bow_at(state: State, body: int, time: float) -> tuple[float, float]:
-    """The heading in the agent's own frame, and the variance of carrying it on from its last row."""
+    """The heading in the agent's own frame, and the variance of carrying it on to this time."""
     owner = state.owners[body]
     if owner.steered.last == -math.inf:
         return 0.0 if has_gyro(state, body) and math.isnan(owner.bow) else owner.bow, 0.0

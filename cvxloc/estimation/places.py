@@ -120,7 +120,7 @@ def use_start(state: State, tape: Tape, row: Record) -> None:
 
 @compiled
 def keep_side(state: State, tape: Tape, body: int) -> None:
-    """Reflect an agent that has passed the last of the anchors, though it is on their other side."""
+    """Reflect an agent that has passed the last of the anchors, and so left its stated side."""
     side, limit = state.owners[body].side, math.inf
     for other in range(len(state.owners)):
         if state.owners[other].anchor and state.owners[other].located:

@@ -20,7 +20,7 @@ _FURTHER = 10.0  # times its spread that a fleet must go; at a steady speed it g
 
 
 class Rest(NamedTuple):
-    """Where some agents were at a review, and the variance of their positions in the past before."""
+    """Where some agents were at a review, and the variance of their positions before that."""
 
     agents: Indices
     estimates: np.ndarray

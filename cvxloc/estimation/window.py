@@ -52,7 +52,7 @@ def _sight(rows: np.ndarray, ends: np.ndarray, depths: np.ndarray, dimension: in
 
 
 def _in_frames(rows: np.ndarray, fits: np.ndarray, free: Mask) -> np.ndarray:
-    """The rows, with the bearings of those in doubt in their own frames, the rest in the world's."""
+    """The rows, with bearings in the world's frame unless their observer is in doubt."""
     rows, observer = rows.copy(), (np.arange(len(rows)), 1 * _is_reversed(rows))
     rows["value"][:, 1] += np.where(rows["relative"], fits["bows"][observer], 0.0)
     rows["value"][:, 1] -= np.where(free[observer], 0.0, fits["error"])
@@ -129,7 +129,7 @@ class Window:
         frame: Indices,
         sight: Vectors,
     ) -> list[tuple[Terms, np.ndarray]]:
-        """Terms with their arms: one for each row, and another for each bearing without a compass."""
+        """Terms and their arms: one for each row, and another for a bearing without a compass."""
         sighting, levels = rows["kind"] == kinds.SIGHTING_ROW, self._levels[:, rows["link"]]
         free = free & np.column_stack([np.ones(len(rows), dtype=bool), sighting])
         bodies = np.column_stack([rows["agent"], rows["target"]])
