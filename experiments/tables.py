@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from experiments.beyond import faults
-from experiments.beyond.recordings import LOGS, case_of
+from experiments.beyond import faults, gyros
+from experiments.beyond.recordings import LOGS, OWN_HEADINGS, TURNED, case_of
 from experiments.harness.methods import SCENARIOS
 from experiments.paper.accuracy import PUBLISHED
 from experiments.trials.recordings import METHODS
@@ -34,6 +34,13 @@ _SCENARIOS = _each("case", *SCENARIOS)
 _THETAS = [f"lawnmower, theta {theta}" for theta in (0, 0.25, 0.5, 1)]
 _MRCLAM = case_of("mrclam7")
 _UNAIDED = {"online": {"method": "no flags"}, "whole log": {"method": "no flags, whole log"}}
+_POSES = {
+    "error (m)": "error_m",
+    "within 95%": "coverage",
+    "heading error (°)": "heading_deg",
+    "headings within 95%": "heading_coverage",
+    "worst `ok` error (m)": "worst_ok_m",
+}
 
 TABLES = {
     "accuracy": Table(
@@ -143,6 +150,16 @@ TABLES = {
             _each("method", *faults.COMPARED),
             _measures({"error (m)": "error_m", "within 95%": "coverage"}),
         ),
+    ),
+    "gyros": Table(
+        "gyros", "",
+        _pairs(_each("case", *gyros.SCENARIOS), _each("method", *gyros.METHODS)),
+        _measures({"to the EKF": "to_ekf"} | _POSES),
+    ),
+    "own_headings": Table(
+        "recordings", "",
+        _each("case", *OWN_HEADINGS, *TURNED, method="no flags"),
+        _measures(_POSES),
     ),
     "logs": Table(
         "recordings", "",

@@ -42,10 +42,10 @@ def unanchored(tracks: Tracks) -> Notice | None:
 
 
 def _settling(tracks: Tracks) -> Mask:
-    """The instants before an agent is first decided, if that is soon after it is located."""
-    located, found = tracks.status != UNANCHORED, tracks.status < AMBIGUOUS
-    seconds = tracks.times[found.argmax(axis=0)] - tracks.times[located.argmax(axis=0)]
-    return (found.cumsum(axis=0) == 0) & found.any(axis=0) & (seconds <= _SETTLING)
+    """The instants that lead up to an agent's being decided, soon after it is first located."""
+    began = tracks.times[(tracks.status != UNANCHORED).argmax(axis=0)]
+    found = (tracks.status < AMBIGUOUS) & (tracks.times[:, None] <= began + _SETTLING)
+    return np.asarray(np.logical_or.accumulate(found[::-1], axis=0)[::-1])
 
 
 def ambiguous(mission: Mission, tracks: Tracks) -> Notice | None:

@@ -73,6 +73,8 @@ def cached(function: Function) -> Function:
     # Numba would notice a change to this function's file, but not to those that it calls.
     function.__qualname__ += "_" + hashlib.sha256(_SOURCES).hexdigest()[:8]
     try:
-        return cast(Function, numba.njit(cache=True, pipeline_class=_Outermost, **_OPTIONS)(function))
+        return cast(
+            Function, numba.njit(cache=True, pipeline_class=_Outermost, **_OPTIONS)(function)
+        )
     except RuntimeError:
         return cast(Function, numba.njit(pipeline_class=_Outermost, **_OPTIONS)(function))

@@ -7,24 +7,20 @@ from cvxloc.estimation.rows import Roster
 from cvxloc.problem.arrays import Mask
 
 
-class Equipment:
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
-        self._headed, self._from_bow, self._surveyed = np.zeros((3, 0), dtype=bool)
+def equipment(roster: Roster, owners: np.ndarray, rows: np.ndarray) -> tuple[Mask, Mask]:
+    """Who has no compass, and which anchors state a σ, given the filter's owners and new rows.
 
-    def after(self, rows: np.ndarray, count: int) -> tuple[Mask, Mask]:
-        """Of the first so many owners: who has no compass, and which anchors state a σ."""
-        flags = np.array([self._headed, self._from_bow, self._surveyed])
-        flags = np.pad(flags, ((0, 0), (0, count - flags.shape[1])))
-        self._headed, self._from_bow, self._surveyed = flags
-        seen = (rows["kind"] == kinds.SIGHTING_ROW) & rows["flag"]
-        self._from_bow[np.where(seen, rows["target"], rows["agent"])[rows["relative"]]] = True
-        self._headed[rows["agent"][np.isfinite(rows["bow"])]] = True
-        stated = (rows["kind"] == kinds.ANCHOR_ROW) & (rows["sigma"][:, 0] > 0)
-        self._surveyed[rows["agent"][stated]] = True
+    An agent that counts angles from its bow has no compass, unless it logs headings.
+    """
+    from_bow, surveyed = owners["integrates"].copy(), np.zeros(len(owners), dtype=bool)
+    headed = (owners["steered"]["last"] > -np.inf) & ~from_bow
+    seen = (rows["kind"] == kinds.SIGHTING_ROW) & rows["flag"]
+    from_bow[np.where(seen, rows["target"], rows["agent"])[rows["relative"]]] = True
+    headed[rows["agent"][np.isfinite(rows["bow"])]] = True
+    surveyed[rows["agent"][(rows["kind"] == kinds.ANCHOR_ROW) & (rows["sigma"][:, 0] > 0)]] = True
 
-        gyros, numbers = self._from_bow & ~self._headed, self._roster.numbers
-        for name, vehicle in self._roster.vehicles.items():
-            if not vehicle.compass and numbers.get(name, count) < count:
-                gyros[numbers[name]] = True
-        return gyros, self._surveyed
+    gyros = from_bow & ~headed
+    for name, vehicle in roster.vehicles.items():
+        if not vehicle.compass and roster.numbers.get(name, len(owners)) < len(owners):
+            gyros[roster.numbers[name]] = True
+    return gyros, surveyed

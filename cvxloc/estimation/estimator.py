@@ -8,7 +8,7 @@ import numpy as np
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import forget_constants
 from cvxloc.estimation.doubt import ALARM
-from cvxloc.estimation.equipment import Equipment
+from cvxloc.estimation.equipment import equipment
 from cvxloc.estimation.hypothesis import Buffer, Hypothesis
 from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Beliefs, Levels
@@ -64,7 +64,6 @@ class Estimator:
     ) -> None:
         self.roster = Roster(dimension)
         self.levels = Levels(self.roster, beliefs)
-        self._equipment = Equipment(self.roster)
         self.archive: list[tuple[np.ndarray, ...]] | None = None
         self._window = window * step
         self.blank = State.empty(
@@ -121,7 +120,7 @@ class Estimator:
             for hypothesis in self._hypotheses:
                 hypothesis.state = hypothesis.state.under(self.levels.table, self.levels.owners)
         equipped = self.roster.is_equipped and self.levels.equip(
-            *self._equipment.after(rows, len(self.levels.owners))
+            *equipment(self.roster, self.leader.state.owners, rows)
         )
         if not (late or equipped):
             self._past.extend(len(rows))[:] = rows

@@ -36,13 +36,13 @@ OPERATIONS_PER_BODY = 64
 def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
     header, agent, target = state.header[0], state.owners[row.agent], state.owners[row.target]
     predict(state, tape, row.target, row.time)
+    observer = row.target if row.flag else row.agent
+    if row.relative and has_gyro(state, observer) and math.isnan(state.owners[observer].bow):
+        begin_steering(state, tape, observer, row.time)
     if not target.anchor:
         note_time(target.heard, row.time)
     elif not target.fixed and is_overdue(target.heard, row.time, max(header.step, 1.0)):
         return
-    observer = row.target if row.flag else row.agent
-    if row.relative and has_gyro(state, observer) and math.isnan(state.owners[observer].bow):
-        begin_steering(state.owners[observer], row.time)
     here, there = antenna_of(state, row.agent, row.time), antenna_of(state, row.target, row.time)
     agent.sighted = target.sighted = row.time
     store(fit.ends[0], here)

@@ -10,8 +10,8 @@ import math
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.entries import entry_of, reset, vector
-from cvxloc.estimation.heading import bow_at, has_gyro, rotation
-from cvxloc.estimation.kalman import begin, put_vector, shear, spread, unlearnt
+from cvxloc.estimation.heading import has_gyro, is_oriented, lever_arm, put_rotation, rotation
+from cvxloc.estimation.kalman import begin, disturb, put, put_vector, shear, spread, unlearnt
 from cvxloc.estimation.motion import forget_velocity, integrate, turn_at_random
 from cvxloc.estimation.schedule import is_overdue, note_time
 from cvxloc.estimation.state import State, Tape
@@ -46,7 +46,8 @@ def orient(state: State, tape: Tape, body: int, angle: float, sigma: float) -> N
 @compiled
 def seek_heading(state: State, tape: Tape, body: int) -> None:
     """Go over from r to θ, once r points somewhere."""
-    if state.owners[body].oriented or not has_gyro(state, body):
+    owner = state.owners[body]
+    if is_oriented(state, body):
         return
     first = state.slots[q.ROTATION, body]
     if first < 0:
@@ -54,13 +55,17 @@ def seek_heading(state: State, tape: Tape, body: int) -> None:
         return
     length, angle = rotation(state, body)
     # At rest, noise in the speeds draws r to zero, but it must stay within reach of its circle.
-    lacking = max(1 - 2 * length, 0.0) ** 2 / 2
+    least, arm = max(1 - 2 * length, 0.0) ** 2 / 2, lever_arm(state, body, owner.time)[0]
     for entry in range(first, first + 2):
-        state.covariance[entry, entry] = max(state.covariance[entry, entry], lacking)
-    slope = times(1 / max(length**2, 1e-12), turning(vector(state, first, 2)))
+        begin(state)
+        put(state, entry, 1.0)
+        put_vector(state, state.slots[q.POSITION, body], 2, times(-1.0, arm))  # the antenna stays
+        lacking, arm = max(least - state.covariance[entry, entry], 0.0), turning(arm)
+        disturb(state, tape, lacking, unlearnt(lacking))
+    slope = times(1 / max(length, LINEAR) ** 2, turning(vector(state, first, 2)))
     begin(state)
     put_vector(state, first, 2, slope)
-    if length > 0 and spread(state) < LINEAR**2:
+    if length > LINEAR and spread(state) < LINEAR**2:
         orient(state, tape, body, angle, 0.0)
         begin(state)
         put_vector(state, first, 2, slope)
@@ -78,9 +83,24 @@ def _turn(state: State, tape: Tape, body: int, angle: float, is_clear: bool) -> 
 
 
 @compiled
-def begin_steering(owner: Record, time: float) -> None:
+def face(state: State, tape: Tape, body: int, bow: float) -> None:
+    """Set an agent's heading. Until its first, its antenna has stood in for it."""
+    owner, first = state.owners[body], state.slots[q.POSITION, body]
+    is_first, owner.bow = math.isnan(owner.bow), bow
+    own, world = lever_arm(state, body, owner.steered.last)
+    for axis in range(2 if is_first and (own[0] or own[1]) else 0):
+        begin(state)
+        put_rotation(state, body, (axis - 1.0, -1.0 * axis, 0.0), own, world)
+        shear(state, tape, first + axis)
+        state.mean[first + axis] -= world[axis]
+
+
+@compiled
+def begin_steering(state: State, tape: Tape, body: int, time: float) -> None:
     """A bearing from the bow, before any turn rate, sets the zero of the agent's own frame."""
-    owner.bow, owner.last_bow, owner.steered.last, owner.integrates = 0.0, 0.0, time, True
+    owner = state.owners[body]
+    owner.last_bow, owner.steered.last, owner.integrates = 0.0, time, True
+    face(state, tape, body, 0.0)
 
 
 @compiled
@@ -88,7 +108,7 @@ def use_steering(state: State, tape: Tape, row: Record) -> None:
     """Take a velocity row's heading or turn rate."""
     body, owner, step = row.agent, state.owners[row.agent], state.header[0].step
     first, integrates = owner.steered.usual == 0, math.isnan(row.bow)
-    before = bow_at(state, body, owner.steered.last)[0]
+    before = 0.0 if integrates and math.isnan(owner.bow) else owner.bow
     seconds = row.time - owner.steered.last if owner.steered.last > -math.inf else 0.0
     if integrates:
         late = is_overdue(owner.steered, row.time, step)
@@ -111,6 +131,6 @@ def use_steering(state: State, tape: Tape, row: Record) -> None:
             integrate(state, tape, state.slots[q.GYRO_WALK, body], lag, change)
         owner.changes = min(owner.changes + 1, _JITTER_ROWS)
         owner.jitter += ((rate - owner.rate) ** 2 - owner.jitter) / owner.changes
-    owner.bow, owner.rate = before + angle if integrates else row.bow, rate
-    owner.integrates = integrates
+    owner.rate, owner.integrates = rate, integrates
     note_time(owner.steered, row.time)
+    face(state, tape, body, before + angle if integrates else row.bow)

@@ -62,7 +62,7 @@ def put_rotation(state: State, body: int, gradient: Triple, own: Triple, world: 
         put(state, slots[q.HEADING_OFFSET], slope)
         put(state, slots[walk_of(state, body)], slope)
     else:
-        slopes = dot(gradient, own), dot(gradient, turning(own)), 0.0
+        slopes = dot(gradient, (own[0], own[1], 0.0)), dot(gradient, turning(own)), 0.0
         put_vector(state, slots[q.ROTATION], 2, slopes)
 
 
@@ -71,7 +71,7 @@ def bow_at(state: State, body: int, time: float) -> tuple[float, float]:
     """The heading in the agent's own frame, and the variance of carrying it on to this time."""
     owner = state.owners[body]
     if owner.steered.last == -math.inf:
-        return 0.0 if has_gyro(state, body) and math.isnan(owner.bow) else owner.bow, 0.0
+        return owner.bow, 0.0
     age = time - owner.steered.last
     if not owner.integrates:
         return owner.bow, (owner.rate * (age + owner.steered.usual / 2)) ** 2  # it is a mean

@@ -136,9 +136,7 @@ class Levels:
             applies,
             np.where(changed, applies & _IS_LEARNT[:, None], self.free),
         )
-        self.point.logs[changed & self.free] = (self.centres + self.point.shared)[
-            changed & self.free
-        ]
+        np.copyto(self.point.logs, self.centres + self.point.shared, where=changed & self.free)
         self._fit_in()
         return True
 
@@ -149,14 +147,9 @@ class Levels:
 
     def loosen(self) -> None:
         """Take back whatever was learnt to be less than usual, other than white noise."""
-        logs, shared = self.point
-        shrunk = np.isin(q.PROCESS, ("walk", "fading"))[:, None] & self.free
-        times = (q.PROCESS == "time")[:, None]
-        logs = np.where(times, self.centres, np.where(shrunk, np.maximum(logs, self.centres), logs))
-        shared = np.where(
-            times, 0.0, np.where(shrunk.any(axis=1)[:, None], np.maximum(shared, 0), shared)
-        )
-        self.point = Point(logs, shared)
+        rates, times = np.isin(q.PROCESS, ("walk", "fading")), q.PROCESS == "time"
+        for learnt, usual in zip(self.point, (self.centres, 0 * self.point.shared), strict=True):
+            learnt[rates], learnt[times] = np.maximum(learnt, usual)[rates], usual[times]
         self.chosen = np.maximum(self.chosen, UNSEEN * np.exp(self.centres))
         self.adopt()
 

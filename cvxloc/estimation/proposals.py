@@ -85,9 +85,7 @@ def _starts(
     # that is vaguer than the filter can linearise would never sharpen.
     widest = max((LINEAR / 4 * _usual_range(horizon)) ** 2, REJECTED**2 * variances.min())
     variance = np.minimum(REJECTED**2 * np.median(variances) + slack, widest)
-    unseen = REJECTED * (
-        owners["sigma"].max() + lengths(owners["arm"][agents, :2]) * (sigma >= LINEAR)
-    )
+    unseen = REJECTED * owners["sigma"].max() + 2 * lengths(owners["arm"][agents, :2])
     starts["sigma"][:, 0] = np.sqrt(variance + unseen**2)
     starts["sigma"][:, 1] = window.reckoning.pace
     starts["bow"] = np.where(sigma < LINEAR, -poses[:, -1], np.nan)
@@ -112,9 +110,12 @@ def propose(
     if levels[q.GYRO_WALK, window.agents].any():
         poses, solution = find_poses(window.problem, solver, robust, LINEAR * _usual_range(horizon))
     else:
+        # A live agent may yet turn out to have no compass, so these angles count as unknown.
         solution, zero = solver(horizon), np.zeros(horizon.node_count)
         best, _, ways = best_fit(horizon, solution.positions, robust)
-        poses = Poses(np.column_stack([best, zero]), np.column_stack([best + ways, zero]), zero)
+        poses = Poses(
+            np.column_stack([best, zero]), np.column_stack([best + ways, zero]), zero + np.pi
+        )
     poses = _on_their_sides(horizon, poses, state.owners["side"][window.agents[horizon.node_agent]])
     starts = partial(_starts, window, horizon, state.owners)
     answers = poses[: 1 + (poses.rival != poses.best).any()]

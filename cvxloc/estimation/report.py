@@ -39,6 +39,10 @@ def _uncertainty(state: State, first: int, covariance: np.ndarray) -> None:
 def _heading(state: State, body: int, time: float, estimate: Record) -> None:
     """Leaves the heading's form built."""
     owner = state.owners[body]
+    # An antenna in an unknown direction leaves its vehicle anywhere on a circle.
+    known = 0.0 if np.isnan(owner.bow) else min(rotation(state, body)[0], 1.0)
+    for axis in range(2):
+        estimate.covariance[axis, axis] += (owner.arm[0] ** 2 + owner.arm[1] ** 2) * (1 - known) / 2
     begin(state)
     if not is_oriented(state, body):
         estimate.status = AMBIGUOUS

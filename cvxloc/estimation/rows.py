@@ -111,7 +111,7 @@ class Roster:
     Attributes:
         places, sigmas: of the fixed anchors.
         is_equipped: whether anything read so far may lack a compass, or states an anchor's σ.
-        has_headings: whether any agent has logged a heading or a turn rate.
+        has_headings: whether any agent has logged a heading, or an angle from its bow.
     """
 
     def __init__(self, dimension: int) -> None:
@@ -185,7 +185,6 @@ class Roster:
             self._turning.update(who[np.isfinite(column(log.velocities, "turn_rate_deg"))].unique())
             turns = who.isin(self._turning).to_numpy()
             _fill_velocities(parts[-1], log.velocities, turns, self.dimension)
-            self.has_headings |= bool(turns.any() or np.isfinite(parts[-1]["bow"]).any())
         if len(log.fixes):
             parts.append(rows_of(log.fixes, FIX_ROW))
             parts[-1]["value"] = _columns(log.fixes, "x", "y", "z")
@@ -203,6 +202,7 @@ class Roster:
         keys = *rows["sigma"].T, *rows["value"].T[::-1], rows["flag"], rows["target"], rows["agent"]
         keys = rows["bow"], *keys[:-2], rows["turn"], *keys[-2:]
         rows = rows.take(np.lexsort((*keys, rows["kind"], rows["time"])))
+        self.has_headings |= bool(rows["relative"].any() or np.isfinite(rows["bow"]).any())
         self.is_equipped |= bool(
             rows["relative"].any() or log.without_compass or (anchors["sigma"] > 0).any()
         )

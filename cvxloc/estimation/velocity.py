@@ -11,7 +11,7 @@ from cvxloc.estimation.compiled import Record, compiled
 from cvxloc.estimation.doubt import ALARM, add_doubt
 from cvxloc.estimation.entries import entry_of, reset, vector
 from cvxloc.estimation.evidence import mixture, observe
-from cvxloc.estimation.gyro import use_steering
+from cvxloc.estimation.gyro import face, use_steering
 from cvxloc.estimation.heading import bow_at, is_oriented
 from cvxloc.estimation.kalman import Parts, begin, put, put_vector, shear, spread, unlearnt
 from cvxloc.estimation.motion import accelerate, forget_velocity
@@ -149,7 +149,7 @@ def use_velocity(state: State, tape: Tape, row: Record, fit: Record) -> None:
     if not (math.isnan(row.bow) and math.isnan(row.turn)):
         use_steering(state, tape, row)
     elif row.value[0] and not (row.relative or math.isnan(row.value[1])):
-        owner.bow = row.value[1]  # the course stands in for it
+        face(state, tape, agent, row.value[1])  # the course stands in for a heading
     if math.isnan(row.value[0]):
         return
     after_gap = owner.odometry.usual > 0 and is_overdue(owner.odometry, row.time, header.step)

@@ -172,7 +172,7 @@ class Window:
         vectors, level = radius[seen, None] * sight[seen], np.array([1.0, 1.0, 0.0])
         weight = axes[seen] / (variance + radius**2 * blur)[seen, None]
         offset = terms.offset[seen] + (vectors * (1 - level))[:, : self._axes]
-        sightings = replace(terms[seen], offset=offset, radius=0.0 * seen, weight=weight)
+        sightings = replace(terms[seen], offset=offset, radius=np.zeros(len(seen)), weight=weight)
         return [(terms, arms), (sightings, arms[seen] - vectors[:, None] * [level, 0 * level])]
 
     def _motions(self) -> tuple[Terms, np.ndarray]:

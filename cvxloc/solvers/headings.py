@@ -70,7 +70,7 @@ class _Descent:
         gradient[angles] += self._gyro @ poses[:, -1]
         # No angle is in doubt by more than half a turn.
         hessian[angles, angles] += self._gyro + np.eye(len(poses)) / np.pi**2
-        return gradient, hessian
+        return np.asarray(gradient, float), hessian
 
     def __call__(self, poses: Vectors) -> tuple[Vectors, Fit]:
         (fit, cost), damping = self._at(poses), 1e-6

@@ -9,9 +9,10 @@ import numpy as np
 from cvxloc.mission.noise import Noise
 from cvxloc.problem.errors import InputError, listing
 from experiments.harness import drawing
-from experiments.harness.lab import Lab
+from experiments.harness.lab import Lab, Samples
 from experiments.harness.result import Result, Summary
 from experiments.harness.store import digest
+from experiments.trials.headings import replay_own, replay_turned
 from experiments.trials.recordings import GTSAM, METHODS, STAGES, UNAIDED, Recording, replay
 
 LOGS = ("labyrinth", "cuhk", "ntu", "hanyang", "plaza1", "mrclam7", "goats14", "goats16", "garpos")
@@ -29,6 +30,11 @@ SETTINGS = {
 
 CAVEATS = {"mrclam7": "headings from motion capture"}
 
+OWN_HEADINGS = ("MRCLAM_Dataset7", "labyrinth_wheels", "woods")
+"""Recordings without a compass. The first is in its original files, which may lie one folder up."""
+
+TURNED = {"plaza1, worst of eight zeros": range(0, 360, 45), "plaza1, as turn rates": [None]}
+
 
 def find_recordings(folder: Path | None) -> dict[str, Path]:
     wanted = f"a folder that holds one of the logs {listing(LOGS)}"
@@ -45,6 +51,21 @@ def case_of(log: str) -> str:
     return f"{log} ({CAVEATS[log]})" if log in CAVEATS else log
 
 
+def _digest(folder: Path) -> str:
+    return digest(path for path in folder.iterdir() if path.is_file())
+
+
+def _without_compass(lab: Lab, logs: dict[str, Path]) -> dict[str, Samples]:
+    home = next(iter(logs.values())).parent
+    found = {n: f / n for n in OWN_HEADINGS for f in (home.parent, home) if (f / n).is_dir()}
+    runs = lab.once(replay_own, {name: (str(path), _digest(path)) for name, path in found.items()})
+    for name, turns in TURNED.items() if "plaza1" in logs else ():
+        source = str(logs["plaza1"]), _digest(logs["plaza1"])
+        turned = lab.once(replay_turned, {turn: (*source, turn) for turn in turns})
+        runs[name] = max(turned.values(), key=lambda figures: float(figures["error_m"]))
+    return runs
+
+
 def run(lab: Lab) -> Result:
     logs, compared = find_recordings(lab.recordings), list(METHODS)
     cases: dict[tuple[str, str], tuple] = {}
@@ -52,12 +73,13 @@ def run(lab: Lab) -> Result:
         compared.remove(GTSAM)
         print(f"{GTSAM}: skipped; pip install '.[bench]' brings it", file=sys.stderr)
     for name, folder in logs.items():
-        content = digest(path for path in folder.iterdir() if path.is_file())
         step, noise = SETTINGS.get(name, (1.0, Noise()))
-        recording = Recording(str(folder), content, step, noise, 40 if lab.quick else None)
+        recording = Recording(str(folder), _digest(folder), step, noise, 40 if lab.quick else None)
         methods = [*UNAIDED, *(compared if name in SETTINGS else [])]
         cases |= {(name, method): (recording, method) for method in methods}
     runs, summary = lab.once(replay, cases), Summary()
+    if not lab.quick:
+        runs |= {(name, "no flags"): own for name, own in _without_compass(lab, logs).items()}
     for (name, method), figures in runs.items():
         if method in compared:
             figures["to_gated_ekf"] = figures["error_m"] / runs[name, "gated EKF"]["error_m"]

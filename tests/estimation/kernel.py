@@ -25,6 +25,9 @@ _HOLDERS = {
     "observer": ["agent", "fixed", "moving"],
     "link": ["link"],
     "fleet": ["agent"],
+    "compass": ["agent"],
+    "gyro": [],
+    "surveyed": [],
 }
 
 

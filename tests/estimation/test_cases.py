@@ -1,5 +1,6 @@
 """Faults that users report, each over ten seeds, and the real recordings with no flags."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 import cvxloc
 from cvxloc.evaluation.score import errors
+from cvxloc.io.formats.convert import convert
 from cvxloc.mission.tracks import OK
 from experiments.trials import faults
+from experiments.trials.headings import replay_turned
 from tests.tracking.missions import warnings_of
 
 
@@ -130,3 +133,27 @@ def test_a_ship_is_found_again_after_six_minutes_of_silence(recordings):
         misses = errors(tracks, mission.truth)[:, 0]
         assert np.nanmedian(misses[near]) < limit
         assert np.nanmax(misses[near & (tracks.times > resumed + 60)]) < 15
+
+
+@pytest.mark.parametrize(("name", "limit"), [("labyrinth_wheels", 0.07), ("woods", 0.035)])
+def test_a_recording_without_a_compass(recordings, name, limit):
+    mission = cvxloc.read_log(recordings / "logs" / name)
+    misses = errors(cvxloc.localize(mission), mission.truth)
+    assert np.nanmean(misses[20:]) < limit
+    assert np.nanmean(misses[50:]) < limit  # woods stands still until then
+
+
+@pytest.mark.parametrize("turn_deg", [None, 135.0])
+def test_a_mower_whose_gyro_has_any_zero(recordings, turn_deg):
+    assert replay_turned(recordings / "logs" / "plaza1", "", turn_deg)["error_m"] < 0.35
+
+
+def test_five_robots_from_their_own_odometry(recordings):
+    mission = convert(recordings / "MRCLAM_Dataset7", compass=False)
+    end = mission.sightings["time"].min() + 240  # the whole would take half a minute
+    cut = {
+        name: getattr(mission, name).query(f"time < {end}") for name in ("sightings", "velocities")
+    }
+    result = cvxloc.score(cvxloc.localize(replace(mission, **cut)), mission.truth, skip=20)
+    assert result.mean_error < 0.07
+    assert result.coverage > 0.8

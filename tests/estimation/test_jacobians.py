@@ -31,7 +31,8 @@ def full_state(p):
             way = (places[ends[1]] - places[ends[0]]) * (-1) ** flag
             rows += [sighting(0, ends, kernel.compass(way, p), flag=flag)]
     state = kernel.filtered(kernel.blank_state(p, places=places), joined(*rows))
-    assert set(state.entries["quantity"][: state.size]) == set(np.flatnonzero(q.AXES))
+    held = np.flatnonzero(q.AXES * state.levels.any(axis=1))
+    assert set(state.entries["quantity"][: state.size]) == set(held)
     rng = np.random.default_rng(p)
     state.mean[: state.size] += rng.uniform(0.05, 0.2, state.size) * rng.choice([-1, 1], state.size)
     state.covariance[:], state.owners["odometry"]["usual"] = 0, SECONDS
