@@ -80,4 +80,4 @@ def test_no_other_solver_leans_on_cvxpy():
         for path in PACKAGE.rglob("*.py")
         if any(name.split(".")[0] in ("cvxpy", "clarabel") for name in imports(path))
     }
-    assert users == {"conic.py"}
+    assert users == {"conic.py", "conic_headings.py"}

@@ -134,13 +134,15 @@ class Estimator:
 
     def _rank(self) -> np.ndarray:
         """The leader's estimates, once the hypotheses have been weighed against each other."""
-        if len(self._hypotheses) == 1 and not len(self._ambiguous):
+        swinging = list(self._recovery.swinging)
+        if len(self._hypotheses) == 1 and not (len(self._ambiguous) or swinging):
             return self.leader.report(self._time)
         self._hypotheses, estimates = weigh(self._hypotheses, self._time, self._recovery.tied)
         ambiguous = np.flatnonzero(estimates["status"] == AMBIGUOUS)
         # An agent's rival may have lost over another agent, so ask about it again.
         self._recovery.hasten(np.setdiff1d(self._ambiguous, ambiguous))
         self._ambiguous = ambiguous
+        estimates["status"][swinging] = np.maximum(estimates["status"][swinging], AMBIGUOUS)
         return estimates
 
     def _is_review_due(self, rows: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ from cvxloc.estimation.rows import blank_rows
 from cvxloc.estimation.state import State
 from cvxloc.estimation.vectors import LINEAR
 from cvxloc.estimation.window import Window
-from cvxloc.problem.arrays import Scalars, Vectors, lengths
+from cvxloc.problem.arrays import Indices, Scalars, Vectors, lengths
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, FIX, MOTION
 from cvxloc.solvers.headings import Poses, find_poses
@@ -24,10 +24,11 @@ from cvxloc.solvers.unoriented import turn
 
 class Proposal(NamedTuple):
     """`START` rows for the best answer, and for another if it fits as well; and for the best
-    answer from a later time on."""
+    answer from a later time on. `swinging` are the agents whose heading leaves their place open."""
 
     answers: list[np.ndarray]
     later: Callable[[float], np.ndarray]
+    swinging: Indices
     solution: Solution
 
 
@@ -54,7 +55,7 @@ def _on_their_sides(horizon: Horizon, poses: Poses, side: Scalars) -> Poses:
     rival = np.where(is_wrong(poses.rival), best, poses.rival)
     for answer in (best, rival):
         answer[:, :3] -= 2 * is_wrong(answer) * np.outer((answer[:, :3] - centre) @ normal, normal)
-    return Poses(best, rival, poses.sigma)
+    return poses._replace(best=best, rival=rival)
 
 
 def _starts(
@@ -113,14 +114,14 @@ def propose(
         # A live agent may yet turn out to have no compass, so these angles count as unknown.
         solution, zero = solver(horizon), np.zeros(horizon.node_count)
         best, _, ways = best_fit(horizon, solution.positions, robust)
-        poses = Poses(
-            np.column_stack([best, zero]), np.column_stack([best + ways, zero]), zero + np.pi
-        )
+        best, rival = (np.column_stack([places, zero]) for places in (best, best + ways))
+        poses = Poses(best, rival, zero + np.pi, zero > 0)
     poses = _on_their_sides(horizon, poses, state.owners["side"][window.agents[horizon.node_agent]])
     starts = partial(_starts, window, horizon, state.owners)
     answers = poses[: 1 + (poses.rival != poses.best).any()]
     return Proposal(
         [starts(answer, poses.sigma) for answer in answers],
         partial(starts, poses.best, poses.sigma),
+        window.agents[horizon.node_agent[poses.swings]],
         solution,
     )

@@ -31,11 +31,18 @@ class _Doubt:
 
 
 class Recovery:
-    """`window` is in seconds."""
+    """`window` is in seconds.
+
+    Attributes:
+        swinging: the agents that have never had a single answer, and whose last left a whole arc
+            of them. No two hypotheses can stand for that.
+    """
 
     def __init__(self, levels: Levels, solver: Solver, robust: bool, window: float) -> None:
         self._levels, self._solver, self._robust, self._window = levels, solver, robust, window
         self._doubts: dict[int, _Doubt] = {}
+        self._placed: set[int] = set()
+        self.swinging: set[int] = set()
 
     @property
     def tied(self) -> list[int]:
@@ -109,6 +116,9 @@ class Recovery:
             if has_rival and not doubt.tied:  # this window is the one to grow
                 doubt.since, doubt.due = float(start.time), time + _PATIENCE * (time - start.time)
             doubt.tied = has_rival
+        self._placed |= set(best["agent"][~tied].tolist())
+        self.swinging -= set(best["agent"].tolist())
+        self.swinging |= set(proposal.swinging.tolist()) - self._placed
 
         # Scores compare only if all hypotheses use the same rows, so each takes in the newcomers.
         if (new := ~owners["located"][best["agent"]]).any():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.problem.arrays import Scalars, Vectors, lengths
+from cvxloc.problem.arrays import Mask, Scalars, Vectors, lengths
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.search import TIE, WORTHWHILE, Answers, best_fit, placed_by_ranges
 from cvxloc.solvers.solution import Solution, Solver
@@ -22,11 +22,13 @@ _STEPS = 40
 
 
 class Poses(NamedTuple):
-    """Per node: the best pose; another that fits as well, or else the same; and the σ of φ."""
+    """Per node: the best pose; another that fits as well, or else the same; the σ of φ; and whether
+    the position swings far with φ, as round a single landmark."""
 
     best: Vectors
     rival: Vectors
     sigma: Scalars
+    swings: Mask
 
 
 class _Descent:
@@ -138,4 +140,4 @@ def find_poses(
     loose = np.isin(agent, agent[lengths(swing[:, :-1]) > reach])
     alone = ~np.isin(agent, agent[(rival != best).any(axis=1)])
     rival[loose & alone] += swing[loose & alone]
-    return Poses(best, rival, sigma), solution
+    return Poses(best, rival, sigma, loose), solution
