@@ -74,10 +74,18 @@ def test_the_reference_imports_no_other_solving_code():
     assert not {name.split(".")[2] for name in names} & {"costs", "matrix_form"}
 
 
+def test_the_semidefinite_model_imports_no_solving_code():
+    names = own_imports(PACKAGE / "solvers" / "semidefinite_model.py")
+    assert {name for name in names if not name.startswith("cvxloc.problem.")} == {
+        "cvxloc.solvers.conic.thread_limit",
+        "cvxloc.solvers.semidefinite_cliques.alike_axes",
+    }
+
+
 def test_no_other_solver_leans_on_cvxpy():
     users = {
         path.name
         for path in PACKAGE.rglob("*.py")
         if any(name.split(".")[0] in ("cvxpy", "clarabel") for name in imports(path))
     }
-    assert users == {"conic.py"}
+    assert users == {"conic.py", "conic_changes.py", "conic_headings.py", "semidefinite_model.py"}

@@ -18,5 +18,11 @@ MAX_TERMS = 5_000_000
 MAX_CONIC_TERMS = 300_000
 """Terms of one window given to the conic reference, which takes 10 kB or more for each."""
 
+MAX_SEMIDEFINITE_NODES = 2_000
+MAX_SEMIDEFINITE_TERMS = 20_000
+MAX_SEMIDEFINITE_WORK = 2e11
+"""One window of the semidefinite relaxation. The work is the sum over its cones of their number of
+entries cubed. This much admits one cone of 105 nodes, which takes minutes and about 2 GB."""
+
 FILTERED_AGENTS = 64
 """The filter's work grows with the cube of the fleet, and beyond this it no longer pays."""

@@ -1,5 +1,7 @@
 """Refinement: from the relaxed optimum down to the nearest optimum of the likelihood."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cvxloc.problem.arrays import Matrices, Vectors
@@ -76,9 +78,21 @@ class Refiner:
             ) from None
 
 
+def best_descent(horizon: Horizon, *starts: Vectors) -> Vectors:
+    """The likeliest of these positions and of where a descent from each of them ends.
+
+    It is the paper's likelihood, so the cost there is an upper bound on that one's optimum.
+    """
+    found = list(starts)
+    if horizon.node_count:
+        model = Likelihood(horizon.terms, robust=False, literal=True)
+        system = normal_equations(horizon, horizon.terms)
+        for start in starts:
+            with suppress(np.linalg.LinAlgError):  # the start is an upper bound too
+                found.append(descend(model, model.terms, system, start, 1e-4, 60, 0.3).positions)
+    return min(found, key=horizon.likelihood_cost)
+
+
 def likelihood_bound(horizon: Horizon, start: Vectors) -> float:
     """An upper bound on the optimum of the paper's likelihood: its cost after a descent."""
-    model = Likelihood(horizon.terms, robust=False, literal=True)
-    system = normal_equations(horizon, horizon.terms)
-    found = descend(model, horizon.terms, system, start, tolerance=1e-4, limit=60, reuse=0.3)
-    return min(horizon.likelihood_cost(found.positions), horizon.likelihood_cost(start))
+    return horizon.likelihood_cost(best_descent(horizon, start))

@@ -8,14 +8,24 @@ from numpy.typing import ArrayLike
 
 from cvxloc.problem.errors import InputError, listing
 from cvxloc.problem.horizon import Horizon
+from cvxloc.solvers.custom import SolverFunction, checked
 from cvxloc.solvers.solution import Solution, Solver, as_positions
 
 DISTRIBUTED = ("fista", "accelerated")
 SOLVERS = ("conic", "newton", *DISTRIBUTED)
+"""Those of the paper's relaxation. "sdp" solves a tighter one."""
 
 
-def make_solver(name: str, **options: Any) -> Solver:
+def make_solver(name: str | SolverFunction, **options: Any) -> Solver:
     """A solver with its options set. Each is imported on demand, as CVXPY is slow to load."""
+    if callable(name):
+        return checked(partial(name, **options))
+    if name == "sdp":
+        from cvxloc.solvers.semidefinite import solve_semidefinite
+        from cvxloc.solvers.semidefinite_model import require_settings
+
+        require_settings({key: value for key, value in options.items() if key != "split"})
+        return partial(solve_semidefinite, **options)
     if name == "conic":
         from cvxloc.solvers.conic import solve_conic
 
@@ -30,7 +40,7 @@ def make_solver(name: str, **options: Any) -> Solver:
 
         _require_options(name, DistributedSolver, options)
         return DistributedSolver(name, **options)
-    raise InputError(f"there is no solver {name!r}; choose from {listing(SOLVERS)}")
+    raise InputError(f"there is no solver {name!r}; choose from {listing([*SOLVERS, 'sdp'])}")
 
 
 def _require_options(name: str, solver: Any, options: dict[str, Any]) -> None:
@@ -39,10 +49,15 @@ def _require_options(name: str, solver: Any, options: dict[str, Any]) -> None:
 
 
 def solve(
-    horizon: Horizon, solver: str = "newton", *, start: ArrayLike | None = None, **options: Any
+    horizon: Horizon,
+    solver: str | SolverFunction = "newton",
+    *,
+    start: ArrayLike | None = None,
+    **options: Any,
 ) -> Solution:
     """Solve one window's relaxation with `conic`, `newton`, `fista` or `accelerated`.
 
+    `sdp` solves the tighter semidefinite relaxation instead, and a function is run with checks.
     The problem is convex, so `start`, of shape (nodes, p), affects only the effort wherever the
     optimum is unique. `options` go to the solver.
     """

@@ -65,13 +65,18 @@ class Solution:
         return max(self.cost - self.bound, 0.0)
 
     @cached_property
+    def best_positions(self) -> Vectors:
+        """Where the likelihood has the bracket's upper end. Only `sdp` descends to find them."""
+        return self.positions
+
+    @cached_property
     def bracket(self) -> tuple[float, float]:
         """The likelihood's optimal cost lies between these two."""
-        return self.bound, self.horizon.likelihood_cost(self.positions)
+        return self.bound, self.horizon.likelihood_cost(self.best_positions)
 
     @property
     def relaxation_gap(self) -> float:
-        """The bracket's width: no positions fit the likelihood better by more than this."""
+        """The bracket's width: no positions are likelier than `best_positions` by more."""
         return max(self.bracket[1] - self.bracket[0], 0.0)
 
     def position(self, agent: str) -> Vectors:
