@@ -8,9 +8,10 @@ import pandas as pd
 from cvxloc.mission.grid import Grid
 from cvxloc.mission.series import Series
 from cvxloc.mission.tables import column
-from cvxloc.mission.tracks import Tracks
+from cvxloc.mission.tracks import OK, UNANCHORED, Tracks
 from cvxloc.problem.arrays import wrap_degrees
 from cvxloc.problem.errors import require_count
+from cvxloc.solvers.solution import Solution
 
 _NORMAL_95 = 1.959964
 _CHI_SQUARED_95 = {2: 5.991464547, 3: 7.814727903}
@@ -90,9 +91,20 @@ def errors(tracks: Tracks, truth: pd.DataFrame | None) -> np.ndarray:
     return np.linalg.norm(_misses(tracks, truth), axis=2)
 
 
-def score(tracks: Tracks, truth: pd.DataFrame | None, *, skip: int = 0) -> Score:
+def _as_tracks(solution: Solution) -> Tracks:
+    """A window's positions, which have no covariances."""
+    horizon = solution.horizon
+    positions = horizon.to_grid(solution.positions)
+    covariances = np.full((*positions.shape, horizon.dimension), np.nan)
+    status = np.where(np.isnan(positions).any(axis=2), UNANCHORED, OK)
+    return Tracks(horizon.times, horizon.agents, positions, covariances, status)
+
+
+def score(tracks: Tracks | Solution, truth: pd.DataFrame | None, *, skip: int = 0) -> Score:
     """Score estimates against a table of `time, agent, x, y[, z]`, after `skip` instants."""
     require_count("skip", skip, 0)
+    if isinstance(tracks, Solution):
+        tracks = _as_tracks(tracks)
     misses = _misses(tracks, truth)[skip:]
     scored, p = np.isfinite(misses).all(axis=2), misses.shape[2]
     if not scored.any():
