@@ -61,10 +61,8 @@ def _positions(horizon: Horizon, answer: object) -> Vectors:
     given = answer.positions if isinstance(answer, Solution) else answer
     positions = as_positions(horizon, given, "its answer")
     if len(wrong := np.flatnonzero(~(np.abs(positions) < _FARTHEST).all(axis=1))):
-        node = wrong[0]
-        agent, at = horizon.agents[horizon.node_agent[node]], horizon.node_instant[node]
         raise ValueError(
             f"its answer is not finite at {len(wrong)} of {horizon.node_count} nodes, first "
-            f"{positions[node].tolist()} for {agent} at t = {horizon.times[at]:.15g}"
+            f"{positions[wrong[0]].tolist()} in row {wrong[0]}"
         )
     return positions.copy()  # the function may use its array again

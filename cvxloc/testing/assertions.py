@@ -1,24 +1,17 @@
 """The assertion that a solver reaches the reference's optimum."""
 
-from collections.abc import Callable
-from copy import deepcopy
-from functools import cache
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cvxloc.evaluation.compare import COST_TOLERANCE, Comparison, compare
-from cvxloc.problem.errors import SolverError, require_positive
+from cvxloc.problem.errors import require_positive
 from cvxloc.problem.horizon import Horizon
-from cvxloc.solvers.registry import solve
-from cvxloc.solvers.solution import Solution, as_positions
-from cvxloc.testing import suite
+from cvxloc.solvers.custom import SolverFunction
+from cvxloc.solvers.solution import Solution
+from cvxloc.testing.trial import answer_to, reference_for
 
 
 def assert_solves(
-    solver: Callable[[Horizon], Solution | ArrayLike],
-    problem: str | Horizon,
-    tolerance: float = 1e-3,
+    solver: SolverFunction, problem: str | Horizon, tolerance: float = 1e-3
 ) -> Comparison:
     """Raise `AssertionError` unless `solver(horizon)` is within `tolerance` metres of the optimum.
 
@@ -27,33 +20,14 @@ def assert_solves(
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     require_positive("tolerance", tolerance)
-    reference = _reference(problem) if isinstance(problem, Horizon) else _named_reference(problem)
-    horizon = reference.horizon
-    answer = solver(deepcopy(horizon))  # a solver that writes to its input cannot move the goal
-    try:
-        given = answer.positions if isinstance(answer, Solution) else answer
-        positions = as_positions(horizon, given, "its answer")
-    except (ValueError, TypeError) as error:
-        raise AssertionError(f"the solver fails on {problem!r}: {error}") from None
-
-    comparison = compare(positions, reference, tolerance)
+    reference = reference_for(problem)
+    answer = answer_to(solver, reference.horizon, problem)
+    comparison = compare(answer, reference, tolerance)
     if not comparison.passed:
-        stopped = f"\n  status:   {answer.status}" if isinstance(answer, Solution) else ""
-        shortfall = _shortfall(positions, reference, comparison, tolerance)
+        stopped = "" if answer.converged else f"\n  status:   {answer.status}"
+        shortfall = _shortfall(answer.positions, reference, comparison, tolerance)
         raise AssertionError(f"the solver fails on {problem!r}\n{shortfall}{stopped}")
     return comparison
-
-
-def _reference(horizon: Horizon) -> Solution:
-    reference = solve(horizon, "conic")
-    if not reference.converged:
-        raise SolverError(f"the reference for {horizon!r} ended as {reference.status}")
-    return reference
-
-
-@cache
-def _named_reference(name: str) -> Solution:
-    return _reference(suite.problem(name))
 
 
 def _shortfall(

@@ -35,6 +35,7 @@ class LiveFilter:
     """The filter takes each row once. The inbox keeps a window of them, to tell repeats by."""
 
     def __init__(self, settings: Settings, grid: Grid, noise: Noise, dimension: int) -> None:
+        settings = settings.counting_from(grid.origin)
         self._estimator = open_estimator(dimension, grid.step, noise, settings)
         self._grid, self._noise = grid, noise
         self._taken: set[bytes] = set()

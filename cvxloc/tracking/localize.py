@@ -9,7 +9,7 @@ from cvxloc.diagnosis.diagnose import diagnose, diagnose_filtered
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import column
-from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.timeline import Timeline, mission_grid
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.tracking.record import Record
@@ -43,6 +43,7 @@ def localize(
 
     chosen.initial_noise.require_known({*mission.agents, *mission.anchor_names})
     step, noise = mission.resolve(step, noise)
+    chosen = chosen.counting_from(mission_grid(mission, step)[0].origin)
     tracks = diagnose_filtered(mission, noise, follow(mission, step, noise, chosen, progress))
     return replace(tracks, seconds=time.perf_counter() - began)
 

@@ -1,18 +1,19 @@
 """How a mission is tracked."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cvxloc.mission.mission import require_window
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Window
-from cvxloc.problem.arrays import Vectors
 from cvxloc.problem.errors import InputError, listing
-from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.limits import FILTERED_AGENTS
-from cvxloc.solvers.registry import DISTRIBUTED, make_solver
-from cvxloc.solvers.solution import Solution, Solver
+from cvxloc.solvers.custom import SolverFunction, checked, name_of
+from cvxloc.solvers.registry import DISTRIBUTED, SOLVERS, make_solver
+from cvxloc.solvers.solution import Solver
 
 if TYPE_CHECKING:
     from cvxloc.solvers.conic import ConicModel
@@ -26,7 +27,7 @@ class Settings:
 
     Attributes:
         window: instants per window, or "all" to smooth the whole log.
-        solver: "newton", "conic", "fista" or "accelerated".
+        solver: "newton", "conic", "fista", "accelerated", or a function of a `Horizon`.
         plain: switch off the next five, which leaves the paper's relaxation.
         memory: carry what earlier instants knew into each window.
         robust: weigh down the rows that do not fit.
@@ -38,11 +39,11 @@ class Settings:
         initial_noise: where learning starts. These levels are learnt even if the log states them.
         rounds, loss: a distributed solver's budget per step, and its share of lost messages.
         solver_options: further keywords for the solver.
-        model: a function that changes each window's `ConicModel` in place before it is solved.
+        model: a function that changes each window's `ConicModel` before it is solved.
     """
 
     window: Window = 10
-    solver: str | None = None
+    solver: str | SolverFunction | None = None
     plain: bool = False
     memory: bool = True
     robust: bool = True
@@ -59,6 +60,7 @@ class Settings:
     def __post_init__(self) -> None:
         # With the whole log as its window nothing is remembered, but the filter still smooths it.
         object.__setattr__(self, "_remembers", self.memory)
+        object.__setattr__(self, "_origin", 0.0)
         solver = self.solver or ("newton" if self.model is None else "conic")
         distributed = solver in DISTRIBUTED
         resolved = {
@@ -72,7 +74,10 @@ class Settings:
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
 
+        solver = self._solver_name
         require_window(self.window)
+        if self.model is not None and not callable(self.model):
+            raise InputError(f"model must be a function of a ConicModel, not {self.model!r}")
         if self.tuner not in TUNERS:
             raise InputError(f"there is no tuner {self.tuner!r}; choose from {listing(TUNERS)}")
         if distributed and self.tune and self.tuner == "unbiased":
@@ -88,6 +93,19 @@ class Settings:
     def distributed(self) -> bool:
         return self.solver in DISTRIBUTED
 
+    @property
+    def _solver_name(self) -> str:
+        if not callable(self.solver):
+            return str(self.solver)
+        name = name_of(self.solver)
+        return f"{name} (custom)" if name in SOLVERS else name
+
+    def counting_from(self, origin: float) -> "Settings":
+        """For the filter, whose times start at `origin`. A user's solver gets the log's own."""
+        settings = copy(self)
+        object.__setattr__(settings, "_origin", origin)
+        return settings
+
     def filters(self, agents: int) -> bool:
         """Whether the filter follows so many agents. If not, each window is solved by itself."""
         papers_tuner = self.tune and self.tuner == "paper"
@@ -98,27 +116,27 @@ class Settings:
         options = {**self.solver_options, **more}
         if self.distributed:
             options = {"rounds": self.rounds, "loss": self.loss} | options
-        solver, change = make_solver(str(self.solver), **options), self.model
-        if change is None:
-            return solver
+        if callable(self.solver):
+            solver, origin = checked(partial(self.solver, **options)), vars(self)["_origin"]
+            return lambda horizon, start=None: solver(
+                replace(horizon, times=horizon.times + origin)
+            )
+        if self.model is None:
+            return make_solver(str(self.solver), **options)
+        from cvxloc.solvers.conic_changes import solve_changed  # CVXPY takes a while to import
 
-        def solve_changed(horizon: Horizon, start: Vectors | None = None) -> Solution:
-            from cvxloc.solvers.conic import ConicModel
-
-            if not horizon.node_count:
-                return solver(horizon)
-            model = ConicModel(horizon)
-            change(model)
-            return model.solve(**options)
-
-        return solve_changed
+        return partial(solve_changed, self.model, **options)
 
     def describe(self, agents: int) -> dict[str, Any]:
         """What is in effect for so many agents, as JSON values."""
-        names = ("solver", "window", "memory", "robust", "refine", "tune", "rounds", "loss")
+        names = ("window", "memory", "robust", "refine", "tune", "rounds", "loss")
         described = {name: getattr(self, name) for name in names}
-        return described | {
-            "tuner": self.tuner if self.tune else None,
-            "calibrate": self.calibrate and self.filters(agents),
-            "estimator": "filter" if self.filters(agents) else "window",
-        }
+        return (
+            {"solver": self._solver_name}
+            | described
+            | {
+                "tuner": self.tuner if self.tune else None,
+                "calibrate": self.calibrate and self.filters(agents),
+                "estimator": "filter" if self.filters(agents) else "window",
+            }
+        )

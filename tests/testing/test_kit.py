@@ -6,15 +6,21 @@ import numpy as np
 import pytest
 
 from cvxloc.problem.errors import InputError
-from cvxloc.solvers.registry import SOLVERS, solve
+from cvxloc.solvers.registry import solve
 from cvxloc.testing import PROBLEMS, assert_solves, problem
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", ["conic", "newton", "fista", "accelerated"])
 def test_our_solvers_pass(solver, name):
     tolerance = 2e-5 if solver in ("conic", "newton") else 1e-3
-    comparison = assert_solves(partial(solve, solver=solver), name, tolerance)
+
+    def stops_by_itself(horizon):
+        solution = solve(horizon, solver)
+        assert solution.converged
+        return solution
+
+    comparison = assert_solves(stops_by_itself, name, tolerance)
     assert comparison.unique == (name != "outside_hull")
 
 

@@ -8,7 +8,7 @@ from cvxloc.io.logs.folder import read_log
 from cvxloc.mission.noise import Noise
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
-from cvxloc.testing import PROBLEMS, assert_solves, problem
+from cvxloc.testing import problem
 from tests.solvers.distributed.fleets import METHODS, distance, reference
 from tests.solvers.problems import random_horizon
 
@@ -46,16 +46,6 @@ def test_real_windows(recordings):
         optimum = solve(timeline.horizon(last, 10), "conic")
         for method in METHODS:
             assert_reaches(optimum, method, ("zero", "random", "warm"))
-
-
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_accelerated_solves_the_hard_problems(name):
-    assert_solves(lambda horizon: solve(horizon, "accelerated"), name)
-
-
-@pytest.mark.parametrize("name", ["static", "ranges_only", "outside_hull", "at_rest"])
-def test_fista_solves_those_that_it_is_quick_on(name):
-    assert_solves(lambda horizon: solve(horizon, "fista"), name)
 
 
 @pytest.mark.parametrize("shift", [(0.1, 0.0), (0.0, 0.1), (0.0, 0.003)])
