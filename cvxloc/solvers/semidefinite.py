@@ -1,8 +1,9 @@
 """The semidefinite relaxation as a solver, with a proof of how far it got."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,14 @@ from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import Terms
 from cvxloc.solvers.newton import solve_newton
 from cvxloc.solvers.refine import best_descent
-from cvxloc.solvers.semidefinite_bound import certified_bound
 from cvxloc.solvers.semidefinite_cliques import find_cliques
-from cvxloc.solvers.semidefinite_model import SemidefiniteModel
+from cvxloc.solvers.semidefinite_dual import climb, make_feasible
+from cvxloc.solvers.semidefinite_model import Iterate, SemidefiniteModel
 from cvxloc.solvers.solution import Solution
 
 _SOLVED = 1e-6  # the certified gap per term, or as a share of a larger cost, that counts as optimal
-
-# Cones that overlap make Clarabel's equations nearly singular, so they need more than its usual
-# regularisation. Each attempt is centred on the best positions so far, which gains digits too.
-_FIRM = {"static_regularization_constant": 1e-6}
-_UNSCALED = {"equilibrate_enable": False}
-_ATTEMPTS: list[dict[str, Any]] = [_FIRM | _UNSCALED, _FIRM | _UNSCALED, _FIRM, _UNSCALED]
+_STEPS = 150  # of the climb on the dual, at most
+_DENSE = 3_000  # terms up to which that climb, with its dense Hessian, is affordable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,41 +52,59 @@ class SemidefiniteSolution(Solution):
         """The likelier end of two descents on the likelihood, one from each relaxation."""
         return best_descent(self.horizon, self.positions, self.ball.positions)
 
+    @property
+    def _solved(self) -> bool:
+        return self.gap <= _SOLVED * max(len(self.horizon.terms), self.cost)
+
+    def _improved(
+        self, positions: Vectors, excess: Vectors, bound: float = 0.0
+    ) -> "SemidefiniteSolution":
+        """With this feasible point if it costs less, and this bound if it is higher."""
+        other = replace(self, positions=positions, excess=excess)
+        return replace(other if other.cost < self.cost else self, dual_bound=max(self.bound, bound))
+
 
 def solve_semidefinite(
     horizon: Horizon, start: Vectors | None = None, split: bool = True, **options: Any
 ) -> SemidefiniteSolution:
     """Solve with a cone for each clique, or one for all nodes. `options` are Clarabel's settings.
 
-    The ball's solution is the first candidate and gives the first bound. If it has every y on its
-    sphere the two already meet, and nothing is left to solve.
+    The ball's solution gives the first point and the first bound. If it has every y on its sphere,
+    the two already meet and nothing is left to solve.
     """
-    began, terms = time.perf_counter(), horizon.terms
-    cliques = find_cliques(horizon, split)
-    ball = solve_newton(horizon, start)
-    positions, excess, bound = ball.positions, np.zeros(terms.weight.shape), ball.bound
-    cost, iterations, status = _cost(terms, positions, excess), 0, "optimal_inaccurate"
+    began, cliques = time.perf_counter(), find_cliques(horizon, split)
+    ball, flat = solve_newton(horizon, start), np.zeros(horizon.terms.weight.shape)
+    best = SemidefiniteSolution(
+        horizon, ball.positions, "sdp", ball=ball, excess=flat, dual_bound=ball.bound
+    )
+    if not best._solved:
+        # The model's optimum does not depend on its centre, but a near one gives more digits.
+        best = best._improved(best_descent(horizon, ball.positions), flat)
+        reached = SemidefiniteModel(horizon.terms, best.positions, cliques).solve(**options)
+        best = _certify(best, reached)
+    return replace(best, seconds=time.perf_counter() - began)
 
-    def solved() -> bool:
-        return cost - bound <= _SOLVED * max(len(terms), cost)
 
-    for attempt in _ATTEMPTS:
-        if solved() or status == "user_limit":
-            break
-        model = SemidefiniteModel(terms, positions, cliques)
-        if (reached := model.solve(**attempt | options)) is None:
-            continue
-        iterations += reached.iterations
-        status = "user_limit" if reached.cut_short else status
-        if (lower := _cost(terms, reached.positions, reached.excess)) < cost:
-            positions, excess, cost = reached.positions, reached.excess, lower
-        # At the optimum the multipliers equal d/t. Short of it, either may prove more.
-        for ratios in (reached.ratios, terms.radius / _lifted_lengths(terms, positions, excess)):
-            bound = max(bound, certified_bound(terms, positions, ratios))
-    return SemidefiniteSolution(
-        horizon, positions, "sdp", "optimal" if solved() else status, iterations,
-        seconds=time.perf_counter() - began, ball=ball, excess=excess, dual_bound=bound,
-    )  # fmt: skip
+def _certify(best: SemidefiniteSolution, reached: Iterate | None) -> SemidefiniteSolution:
+    """Prove a bound from where Clarabel stopped, and raise it unless a limit was the cause."""
+    terms, guesses = best.horizon.terms, []
+    if reached is not None:
+        best = replace(best, iterations=reached.iterations)
+        best, guesses = best._improved(reached.positions, reached.excess), [reached.ratios]
+    # At the optimum the multipliers equal d/t. Short of it either may prove more, and those of at
+    # most one are sure to be feasible.
+    ratios = terms.radius / _lifted_lengths(terms, best.positions, best.excess)
+    guesses += [ratios, ratios.clip(max=1.0)]
+    points = filter(None, (make_feasible(terms, best.positions, guess) for guess in guesses))
+    cut_short = reached is not None and reached.cut_short
+    if point := max(points, key=lambda point: point.value, default=None):
+        best = replace(best, dual_bound=max(best.bound, point.value))
+        if not (best._solved or cut_short) and len(terms) <= _DENSE:
+            for higher, excess in islice(climb(terms, point, best.cost - point.value), _STEPS):
+                if (best := best._improved(higher.positions, excess, higher.value))._solved:
+                    break
+    shortfall = "user_limit" if cut_short else "optimal_inaccurate"
+    return replace(best, status="optimal" if best._solved else shortfall)
 
 
 def _lifted_lengths(terms: Terms, positions: Vectors, excess: Vectors) -> Scalars:

@@ -1,4 +1,4 @@
-"""Splitting the semidefinite cone by the cliques of the measurement graph, if it is small enough."""
+"""The cliques that split the semidefinite cone, and the refusal of windows that are too large."""
 
 import heapq
 from bisect import bisect_left
@@ -12,7 +12,7 @@ from cvxloc.problem.errors import InputError
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import NO_NODE, Terms
 
-_LEAST_WORK = 2e6  # what CVXPY spends on any cone, however small, in the units of `_work`
+_LEAST_WORK = 5e4  # what CVXPY spends on any cone, however small, in the units of `_work`
 
 
 def alike_axes(terms: Terms) -> list[list[int]]:
@@ -102,7 +102,7 @@ def _eliminate(count: int, edges: Indices, budget: float) -> dict[int, set[int]]
     but cannot give up on a graph that is too large.
     """
     neighbours: list[set[int]] = [set() for _ in range(count)]
-    for a, b in edges[edges[:, 0] != edges[:, 1]].tolist():
+    for a, b in edges.tolist():
         neighbours[a].add(b)
         neighbours[b].add(a)
     queue, later = sorted((len(near), node) for node, near in enumerate(neighbours)), {}

@@ -14,8 +14,12 @@ from cvxloc.problem.terms import NO_NODE, Terms
 from cvxloc.solvers.conic import thread_limit
 from cvxloc.solvers.semidefinite_cliques import alike_axes
 
-# The cones come ready split, and a point at which Clarabel stalls still gives a bound.
-_SETTINGS: dict[str, Any] = {"chordal_decomposition_enable": False, "accept_unknown": True}
+_SETTINGS: dict[str, Any] = {
+    "chordal_decomposition_enable": False,  # the cones come ready split
+    "static_regularization_constant": 1e-6,  # where they overlap, the equations are near singular
+    "equilibrate_enable": False,
+    "accept_unknown": True,  # a point at which it stalls still gives a bound
+}
 
 
 class Iterate(NamedTuple):
@@ -25,7 +29,7 @@ class Iterate(NamedTuple):
         excess: (m, p) by how much the lifted δ² exceeds the positions' own. Axes that share a lift
             have their sum on the first.
         ratios: (m,) ρ, the multiplier of t² ≤ ‖v‖² in units of 1/2σ².
-        cut_short: a limit on iterations or time stopped the solver.
+        cut_short: the caller's limit on iterations or time stopped the solver.
     """
 
     positions: Vectors
@@ -90,8 +94,8 @@ class SemidefiniteModel:
 
     def __init__(self, terms: Terms, centre: Vectors, cliques: list[Indices]) -> None:
         self._terms, self._centre = terms, centre
+        self._unit = unit = _unit_of_length(terms)
         self._ranged = ranged = np.flatnonzero(terms.radius > 0)
-        self._unit = unit = float(np.median(terms.weight[terms.weight > 0]) ** -0.5)  # a usual σ
         weight, d = terms.weight * unit**2, terms.radius[ranged] / unit
         delta = terms.differences(centre) / unit
         v = (delta + terms.shift / unit)[ranged]
@@ -136,8 +140,15 @@ class SemidefiniteModel:
             np.maximum(excess, 0.0),
             ratios,
             self.problem.solver_stats.num_iters or 0,
-            self.problem.status == cp.USER_LIMIT,
+            self.problem.status == cp.USER_LIMIT
+            and bool(options.keys() & {"max_iter", "time_limit"}),
         )
+
+
+def _unit_of_length(terms: Terms) -> float:
+    """Taut terms move by about σ and slack ones by up to a range, so take the geometric mean."""
+    sigma = np.median(terms.weight[terms.weight > 0]) ** -0.5
+    return float(np.sqrt(sigma * max(terms.radius.max(), sigma)))
 
 
 def require_settings(options: dict[str, Any]) -> None:
