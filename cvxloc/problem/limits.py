@@ -20,9 +20,9 @@ MAX_CONIC_TERMS = 300_000
 
 MAX_SEMIDEFINITE_NODES = 2_000
 MAX_SEMIDEFINITE_TERMS = 20_000
-MAX_SEMIDEFINITE_WORK = 2e11
+MAX_SEMIDEFINITE_WORK = 30_000_000
 """One window of the semidefinite relaxation. The work is the sum over its cones of their number of
-entries cubed. This much admits one cone of 105 nodes, which takes minutes and about 2 GB."""
+entries squared. This much admits one cone of 100 nodes, and takes minutes and about 2 GB."""
 
 FILTERED_AGENTS = 64
 """The filter's work grows with the cube of the fleet, and beyond this it no longer pays."""

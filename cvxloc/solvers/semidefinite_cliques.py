@@ -12,7 +12,7 @@ from cvxloc.problem.errors import InputError
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import NO_NODE, Terms
 
-_LEAST_WORK = 5e4  # what CVXPY spends on any cone, however small, in the units of `_work`
+_LEAST_WORK = 1_500  # what CVXPY spends on any cone, however small, in the units of `_work`
 
 
 def alike_axes(terms: Terms) -> list[list[int]]:
@@ -33,22 +33,21 @@ def find_cliques(horizon: Horizon, split: bool = True) -> list[Indices]:
 
 def require_small(horizons: Iterable[Horizon]) -> None:
     """Refuse before any of these windows is solved, with a length that suits them all."""
-    large = [h for h in horizons if _cliques(h, len(h.times), True) is None]
-    if large:
-        raise _refusal(large[0], min(_longest_window(horizon, True) for horizon in large))
+    large = (h for h in horizons if _cliques(h, len(h.times), True) is None)
+    lengths = ((horizon, _longest_window(horizon, True)) for horizon in large)
+    if worst := min(lengths, key=lambda pair: pair[1], default=None):
+        raise _refusal(*worst)
 
 
 def _refusal(horizon: Horizon, instants: int) -> InputError:
     remedy = (
-        f"its last {instants} would fit, so use --window {instants}"
+        f"--window {instants} would fit"
         if instants
-        else f"even one is too many, so use fewer agents: any {_most_agents(horizon)} fit with "
-        "--window 1"
+        else f"use fewer agents: up to {_most_agents(horizon)} would fit with --window 1"
     )
     return InputError(
-        f"the window to t = {horizon.times[-1]:.15g} is too large for the semidefinite relaxation, "
-        f"with {horizon.node_count:,} nodes and {len(horizon.terms):,} terms. Of its "
-        f"{len(horizon.times):,} instants {remedy}"
+        f"the window to t = {horizon.times[-1]:.15g} has {horizon.node_count:,} nodes and "
+        f"{len(horizon.terms):,} terms, too large for the semidefinite relaxation; {remedy}"
     )
 
 
@@ -69,9 +68,9 @@ def _budget(horizon: Horizon) -> float:
 
 
 def _work(nodes: int) -> float:
-    """Each iteration factorises a dense block with a row for every entry of the cone."""
+    """Time and memory follow the size of a dense block with a row for every entry of the cone."""
     side = nodes + 2
-    return _LEAST_WORK + (side * (side + 1) / 2) ** 3
+    return _LEAST_WORK + (side * (side + 1) / 2) ** 2
 
 
 def _cliques(horizon: Horizon, instants: int, split: bool) -> list[Indices] | None:

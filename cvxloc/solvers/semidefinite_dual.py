@@ -11,6 +11,7 @@ from cvxloc.problem.terms import NO_NODE, Terms
 
 _SHRINKS = np.r_[0.0, np.logspace(-9, 0, 10)[:-1], 0.5, 0.99]
 _ROUNDING = 1e-13  # a share of each sum, given up so that rounding cannot raise the bound
+_CENTRED = 1e-4  # gain as a share of μ; further from the centre, the primal point is a poor one
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +104,15 @@ def climb(terms: Terms, point: DualPoint, gap: float) -> Iterator[tuple[DualPoin
             return
         gain, change = gradient @ step, np.zeros(len(terms))
         change[rows] = step / w
+        # Near the centre a full step is safe, and its gain would be lost in rounding.
+        floor = -np.inf if gain < 0.1 * mu else point.with_barrier(mu)
         for length in 0.5 ** np.arange(30):
             trial = dual_point(terms, point.positions, point.ratios + length * change)
-            if trial and trial.with_barrier(mu) >= point.with_barrier(mu) + 0.1 * length * gain:
+            if trial and trial.with_barrier(mu) >= floor + 0.1 * length * gain:
                 break
         else:
             return
-        point, mu = trial, mu / 10 if gain < 0.1 * mu else mu
+        point, mu = trial, mu / 10 if gain < _CENTRED * mu else mu
 
 
 def _laplacian(terms: Terms, weights: Scalars, count: int) -> np.ndarray:
