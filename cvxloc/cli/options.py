@@ -9,7 +9,7 @@ import click
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 
 SCENARIO = click.Choice(["lawnmower", "lap", "helix", "swarm"])
-SOLVER = click.Choice(["newton", "conic", "fista", "accelerated"])
+SOLVER = click.Choice(["newton", "conic", "fista", "accelerated", "sdp"])
 PATH = click.Path(path_type=Path, readable=False)
 
 Command = Callable[..., Any]

@@ -50,7 +50,7 @@ def _switch(name: str, text: str) -> Any:
     default="newton",
     metavar="NAME",
     show_default=True,
-    help="newton, conic (the reference), or the distributed fista and accelerated.",
+    help="newton, conic (the reference), the distributed fista and accelerated, or sdp.",
 )
 @options.problem
 @_switch("memory", "Forget what lies before the window.")

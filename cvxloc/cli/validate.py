@@ -1,5 +1,6 @@
 """`cvxloc validate`."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,9 @@ _TIGHT = 1.0  # a relaxation gap per term below this is about what the noise its
     multiple=True,
     metavar="NAME",
     help="newton, fista or accelerated. Repeatable.  [default: all]",
+)
+@click.option(
+    "--sdp", is_flag=True, help="Also bound the likelihood by the semidefinite relaxation."
 )
 @options.problem
 @click.option(
@@ -43,9 +47,7 @@ def validate(log: Path, solvers: tuple[str, ...], as_json: bool, **flags: Any) -
     flags["noise"] = options.take_noise(flags)
     mission, bar = cvxloc.read_log(log), console.progress_bar("validating")
     with console.one_thread():
-        summary = cvxloc.validate(
-            mission, solvers or options.SOLVER.choices, progress=bar, **flags
-        ).summary()
+        summary = cvxloc.validate(mission, solvers or None, progress=bar, **flags).summary()
     console.warn(mission.warnings)
     if as_json:
         console.show_json(summary)
@@ -60,6 +62,35 @@ def _verdict(figures: dict[str, Any]) -> str:
     return (
         f"FAILED in {failed}" + (f" ({short} cut short)" if short else "") if failed else "passed"
     )
+
+
+def _show_global(found: dict[str, Any], windows: int) -> None:
+    gap, sdp = f"{found['max_gap']:,.3f}", found["bound"] == "sdp"
+    answer = {"yes": "Yes", "within_gap": f"To within {gap} in cost", "not_proven": "Not proven"}
+    lines = [
+        "The estimate is the best that a descent finds from "
+        f"{'either relaxation' if sdp else 'the relaxed optimum'}. By the "
+        f"{'semidefinite' if sdp else 'relaxed'} bound, no positions cost less by more than {gap} "
+        f"in any window, or {found['median_gap_per_term']:,.3f} per term in the median one. It is "
+        f"proven global, to 1% in likelihood, in {found['proven_windows']} of "
+        f"{console.count(windows, 'window')}. The paper's relaxed optimum is up to "
+        f"{found['max_relaxed_to_best_m']:,.2f} m from it."
+    ]
+    if local := found["local_windows"]:
+        lines.append(
+            f"In {console.count(local, 'window')} a descent from the paper's relaxation alone "
+            "misses it."
+        )
+    if short := found["unconverged_windows"]:
+        lines.append(
+            f"In {console.count(short, 'window')} the semidefinite solver stopped short. Its bound "
+            "still holds."
+        )
+    if not sdp and found["answer"] != "yes":
+        lines.append("Where bearings are few, --sdp narrows the gap.")
+    click.echo(f"Global optimum: is the estimate the likelihood's best? {answer[found['answer']]}.")
+    for line in lines:
+        click.echo(textwrap.fill(line, 96, initial_indent="  ", subsequent_indent="  "))
 
 
 def _show(summary: dict[str, Any], tolerance: float) -> None:
@@ -95,6 +126,7 @@ def _show(summary: dict[str, Any], tolerance: float) -> None:
         click.echo(
             "  A relaxed optimum that is not unique can still be far from the best positions."
         )
+    _show_global(summary["global_optimum"], summary["windows"])
     outcome = "Passed: every solver is" if summary["passed"] else "Failed: not every solver is"
     elsewhere = " where that is unique, and at its cost elsewhere" if loose else ""
     click.echo(f"{outcome} within {tolerance:g} m of the optimum{elsewhere}.")
