@@ -19,13 +19,15 @@ FLOOR = 1e-7
 
 
 def measure(name: str) -> dict[str, float]:
-    """One problem's optimum and relaxation gap, and each solver's cost above that optimum."""
+    """One problem's optimum and gap by each relaxation, and each solver's cost above the first."""
     horizon = problem(name)
     reference = solve(horizon, "conic")
     row = {
         "optimum": round(reference.cost, 6),
         "relaxation_gap": round(horizon.likelihood_cost(reference.positions) - reference.cost, 3),
     }
+    tighter = solve(horizon, "sdp")
+    row |= {"sdp_optimum": round(tighter.cost, 3), "sdp_gap": round(tighter.relaxation_gap, 3)}
     for solver, budgets in BUDGETS.items():
         for budget in budgets:
             option = "max_iterations" if solver == "newton" else "rounds"

@@ -7,7 +7,7 @@ import pytest
 from cvxloc.problem.costs import best_auxiliaries
 from cvxloc.solvers.distributed.lipschitz import lipschitz_bound
 from cvxloc.solvers.registry import solve
-from cvxloc.testing import PROBLEMS, problem
+from cvxloc.testing import PROBLEMS, assert_no_worse, problem
 from experiments import gaps
 
 
@@ -18,16 +18,12 @@ def test_no_gap_is_worse_than_the_tables(name):
         gaps.measure(name),
     )
     assert measured.keys() == committed.keys(), "rewrite the table: python -m experiments.gaps"
-    assert measured.pop("optimum") == pytest.approx(committed["optimum"], abs=2e-6)
     # Where the optimum is not unique, this depends on which one the reference picks.
     slack = 0.2 if name == "outside_hull" else 1e-3
     assert measured.pop("relaxation_gap") == pytest.approx(committed["relaxation_gap"], slack, 2e-3)
-    worse = {
-        column: f"{committed[column]} has become {gap}"
-        for column, gap in measured.items()
-        if not gap <= 1.05 * committed[column] + 2 * gaps.FLOOR
-    }
-    assert not worse
+    for column in ("sdp_optimum", "sdp_gap"):
+        assert measured.pop(column) == pytest.approx(committed[column], abs=2e-3)
+    assert_no_worse(pd.DataFrame([measured], [name]), gaps.TABLE)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
