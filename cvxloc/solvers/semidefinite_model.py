@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import clarabel
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from cvxloc.problem.arrays import TINY, Indices, Scalars, Vectors, lengths
@@ -18,8 +19,10 @@ _SETTINGS: dict[str, Any] = {
     "chordal_decomposition_enable": False,  # the cones come ready split
     "static_regularization_constant": 1e-6,  # where they overlap, the equations are near singular
     "equilibrate_enable": False,
-    "accept_unknown": True,  # a point at which it stalls still gives a bound
 }
+# A point at which it stalls still gives a bound, but only a recent CVXPY can hand that over.
+if hasattr(CLARABEL, "ACCEPT_UNKNOWN"):
+    _SETTINGS["accept_unknown"] = True
 
 
 class Iterate(NamedTuple):

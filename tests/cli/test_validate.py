@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 KEYS = {"max_distance_m", "max_gap", "rounds", "seconds"}
 
 
@@ -30,6 +32,20 @@ def test_costs_are_compared_where_the_optimum_is_not_unique(cvxloc, typed):
     solved, tight = cvxloc("validate log").stdout.split("Relaxation gap")
     assert solved.startswith("Solver gap") and "not unique, so costs were compared" in solved
     assert "In cost only" in tight and "Passed" in tight
+
+
+def test_the_semidefinite_bound_proves_a_global_optimum(cvxloc, typed):
+    """The same boat, with ranges that no position fits exactly. The ball's bound is 0."""
+    typed(
+        anchors="anchor,x,y/A,0,0/B,100,0/C,100,100/D,0,100",
+        sightings="time,agent,target,range/0,boat,A,159/0,boat,B,70.5/0,boat,C,70.5/0,boat,D,159",
+    )
+    line = "validate log --solver newton"
+    assert "likelihood's best? To within" in cvxloc(line).stdout
+    assert "likelihood's best? Yes" in cvxloc(line, "--sdp").stdout
+    ball, both = (json.loads(cvxloc(line, "--json", *flag).stdout) for flag in ([], ["--sdp"]))
+    assert both["global_optimum"]["max_gap"] < 1e-4 < ball["global_optimum"]["max_gap"]
+    assert both["max_relaxation_gap"] == pytest.approx(ball["max_relaxation_gap"])
 
 
 def test_a_solved_relaxation_need_not_be_tight(cvxloc):
