@@ -17,7 +17,7 @@ from experiments.harness.lab import Lab, make_executor
 from experiments.harness.store import Store
 
 _PAPER = ("accuracy", "outliers", "effort", "scale", "learning", "parameters", "speed")
-_BEYOND = ("convergence", "tightness", "window", "budget", "faults", "recordings")
+_BEYOND = ("convergence", "tightness", "relaxations", "window", "budget", "faults", "recordings")
 EXPERIMENTS = {
     name: importlib.import_module(f"experiments.{folder}.{name}")
     for folder, names in (("paper", _PAPER), ("beyond", _BEYOND))

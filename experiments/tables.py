@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from experiments.beyond import faults
 from experiments.beyond.recordings import LOGS, case_of
+from experiments.beyond.relaxations import SHARPNESS
 from experiments.harness.methods import SCENARIOS
 from experiments.paper.accuracy import PUBLISHED
 from experiments.trials.recordings import METHODS
@@ -34,6 +35,9 @@ _SCENARIOS = _each("case", *SCENARIOS)
 _THETAS = [f"lawnmower, theta {theta}" for theta in (0, 0.25, 0.5, 1)]
 _MRCLAM = case_of("mrclam7")
 _UNAIDED = {"online": {"method": "no flags"}, "whole log": {"method": "no flags, whole log"}}
+_BRACKET = _measures(
+    {"error (m)": "error_m", "own gap": "gap_per_term", "best gap": "best_gap_per_term"}
+)
 
 TABLES = {
     "accuracy": Table(
@@ -124,6 +128,16 @@ TABLES = {
                 "gap": "gap_per_term", "error (m)": "error_m", "refined (m)": "refined_error_m",
             }),
         ),
+    ),
+    "relaxations": Table(
+        "relaxations", "",
+        _each("case", *(f"{p}, {n} bearings" for p in ("inside", "outside") for n in (9, 3, 1, 0))),
+        _pairs(_each("method", "ball", "semidefinite"), _BRACKET),
+    ),
+    "sharpness": Table(
+        "relaxations", "noise of a bearing",
+        _each("case", *(f"{sigma:g}°" for sigma in SHARPNESS), method="ball"),
+        _BRACKET,
     ),
     "window": Table(
         "window", "instants",

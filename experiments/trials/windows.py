@@ -79,12 +79,17 @@ def descent(seed: int, world: World, budgets: tuple[int, int]) -> Outcome:
     }
 
 
+def _pair(seed: int, east: float, north: float, bearings: float, noise: Noise) -> Mission:
+    """Two agents, 10 m apart, go north for a window. The place is from a square's south-west."""
+    track = np.arange(-5.0, 5.0)[:, None] * [0, 1] + [east, north]
+    agents = {"auv1": track - np.array([5, 0]), "auv2": track + np.array([5, 0])}
+    return simulate_tracks(agents, _CORNERS, seed=seed, bearings=bearings, noise=noise)
+
+
 def tightness(seed: int, east: float, bearings: float, noise: float) -> Outcome:
-    """Two agents, 10 m apart, go north for a window, `east` metres from a square's west side."""
-    north = np.arange(10.0)[:, None] * [0, 1]
-    agents = {"auv1": north + np.array([east - 5, 15]), "auv2": north + np.array([east + 5, 15])}
+    """The ball, with every noise level multiplied by `noise`."""
     levels = Noise(**{name: noise * level for name, level in PAPER_LEVELS.items()})
-    mission = simulate_tracks(agents, _CORNERS, seed=seed, bearings=bearings, noise=levels)
+    mission = _pair(seed, east, 20.0, bearings, levels)
     horizon = mission.horizon()
     relaxed, truth = solve(horizon), _truth(mission, horizon)
     refined = Refiner(horizon, robust=False)(relaxed.positions).positions
@@ -94,6 +99,23 @@ def tightness(seed: int, east: float, bearings: float, noise: float) -> Outcome:
         "least_gap": (descended - relaxed.bound) / len(horizon.terms),
         "relaxed": lengths(relaxed.positions - truth).mean(),
         "refined": lengths(refined - truth).mean(),
+    }
+
+
+def both_relaxations(
+    seed: int, east: float, north: float, bearings: float, bearing_sigma_deg: float | None = None
+) -> Outcome:
+    """The ball, and then the semidefinite relaxation. A gap is from that one's bound up to the
+    likelihood's cost, at its own positions or at the best that a descent from either finds."""
+    mission = _pair(seed, east, north, bearings, Noise(bearing_sigma_deg=bearing_sigma_deg))
+    horizon = mission.horizon()
+    both, truth = [solve(horizon), solve(horizon, "sdp")], _truth(mission, horizon)
+    bounds, terms = np.array([solution.bound for solution in both]), len(horizon.terms)
+    own = np.array([horizon.likelihood_cost(solution.positions) for solution in both])
+    return {
+        "error_m": np.array([lengths(solution.positions - truth).mean() for solution in both]),
+        "gap_per_term": (own - bounds) / terms,
+        "best_gap_per_term": (both[1].bracket[1] - bounds) / terms,
     }
 
 

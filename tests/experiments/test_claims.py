@@ -123,6 +123,16 @@ def test_tightness(figures):
     assert (table.refined_gap_per_term > 0).all()
 
 
+def test_relaxations(figures):
+    table = figures("relaxations", trials=2)
+    error, own, best = table.error_m, table.gap_per_term, table.best_gap_per_term
+    loose, sighted = "outside, 0 bearings", "outside, 9 bearings"
+    assert error[loose, "semidefinite"] < 0.5 < 40 < error[loose, "ball"]
+    assert best[loose, "semidefinite"] < 0.1 < 1000 < own[loose, "ball"]
+    assert best[sighted, "semidefinite"] == pytest.approx(best[sighted, "ball"], abs=1e-3)
+    assert best["0.1°", "ball"] > 3 * best["3°", "ball"]
+
+
 def test_window(figures):
     error = figures("window").rms_error_m
     assert error["whole past", "bound"] < error["10", "bound"] < error["1", "bound"] / 2
