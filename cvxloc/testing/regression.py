@@ -33,7 +33,8 @@ def gap_table(
         reference = reference_for(problems[label] if isinstance(problems, Mapping) else label)
         rows[label] = {"optimum": round(reference.cost, 6)}
         for name, solver in named.items():
-            gap = answer_to(solver, reference.horizon, label).cost - reference.cost
+            positions = answer_to(solver, reference.horizon, label).positions
+            gap = reference.horizon.cost(positions) - reference.cost
             rows[label][name] = float(f"{gap:.3g}") if gap > _FLOOR else 0.0
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("problem")
 
