@@ -1,6 +1,7 @@
 """The lessons run, and can be read on a repository page without running."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import nbformat
@@ -35,8 +36,8 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-def test_there_are_seven_lessons():
-    assert [path.name[0] for path in LESSONS] == list("1234567")
+def test_there_are_nine_lessons():
+    assert [path.name[0] for path in LESSONS] == list("123456789")
 
 
 @each_lesson
@@ -63,9 +64,23 @@ def test_a_lesson_is_complete_small_and_on_the_public_interface(path):
     notebook, text = nbformat.read(path, 4), path.read_text(encoding="utf-8")
     cells = code_cells(notebook)
     code = "\n".join(cell.source for cell in cells)
-    assert all(part in text for part in ("$", "## Try", "## Check", "## Limits"))
+    assert all(part in text for part in ("$", "## Try", "## Answers", "## Check", "## Limits"))
     assert "assert " in cells[-1].source
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert len(text) < 300_000
     assert '"stderr"' not in text and '"traceback"' not in text  # where local paths would show
     assert set(re.findall(r"\bcvxloc\.(\w+)", code)) <= {*cvxloc.__all__, "testing"}
+
+
+@each_lesson
+def test_every_exercise_has_an_answer_that_asserts(path):
+    cells = nbformat.read(path, 4).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    exercises = re.findall(r"^(\d+)\. ", re.search(r"## Try(.*)## Answers", prose, re.S)[1], re.M)
+    answered = [
+        found[1]
+        for text, code in pairwise(cells)
+        if (found := re.search(r"\*\*Answer (\d+)", text.source)) and "assert " in code.source
+    ]
+    assert exercises == answered != []
+    assert all((path.parent / link).exists() for link in re.findall(r"\]\((\S+\.ipynb)\)", prose))
