@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from experiments.beyond import faults, gyros
 from experiments.beyond.recordings import LOGS, OWN_HEADINGS, TURNED, case_of
+from experiments.beyond.relaxations import SHARPNESS
 from experiments.harness.methods import SCENARIOS
 from experiments.paper.accuracy import PUBLISHED
 from experiments.trials.recordings import METHODS
@@ -41,6 +42,9 @@ _POSES = {
     "headings within 95%": "heading_coverage",
     "worst `ok` error (m)": "worst_ok_m",
 }
+_BRACKET = _measures(
+    {"error (m)": "error_m", "own gap": "gap_per_term", "best gap": "best_gap_per_term"}
+)
 
 TABLES = {
     "accuracy": Table(
@@ -131,6 +135,16 @@ TABLES = {
                 "gap": "gap_per_term", "error (m)": "error_m", "refined (m)": "refined_error_m",
             }),
         ),
+    ),
+    "relaxations": Table(
+        "relaxations", "",
+        _each("case", *(f"{p}, {n} bearings" for p in ("inside", "outside") for n in (9, 3, 1, 0))),
+        _pairs(_each("method", "ball", "semidefinite"), _BRACKET),
+    ),
+    "sharpness": Table(
+        "relaxations", "noise of a bearing",
+        _each("case", *(f"{sigma:g}°" for sigma in SHARPNESS), method="ball"),
+        _BRACKET,
     ),
     "window": Table(
         "window", "instants",
