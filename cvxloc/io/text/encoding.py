@@ -50,31 +50,38 @@ def find_files(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return found
 
 
-def read_bytes(path: Path) -> bytes:
-    """A text file without its byte-order mark, and as UTF-8 unless it is in a code page."""
+def read_raw(path: Path) -> bytes:
     with os_errors("read", path):
         size = path.stat().st_size
         if not path.is_file():
             raise InputError(f"{path} is not an ordinary file")
         if size > MAX_BYTES:
             raise InputError(f"{path.name} has {size:,} bytes; the limit is {MAX_BYTES:,}")
-        data = path.read_bytes()
+        return path.read_bytes()
+
+
+def read_bytes(path: Path) -> bytes:
+    return plain_text(read_raw(path), path.name)
+
+
+def plain_text(data: bytes, file: str) -> bytes:
+    """A text file without its byte-order mark, and as UTF-8 unless it is in a code page."""
     if data.startswith(_PACKED):
-        raise InputError(f"{path.name} is a workbook or an archive, not text; save it as CSV")
+        raise InputError(f"{file} is a workbook or an archive, not text; save it as CSV")
     if wide := _wide_encoding(data):
         try:
             # An incremental decoder holds back a character that is cut short.
             data = codecs.getincrementaldecoder(wide)().decode(data).encode()
         except UnicodeError as error:
-            raise InputError(f"{path.name} begins as {wide.upper()}, but is damaged") from error
+            raise InputError(f"{file} begins as {wide.upper()}, but is damaged") from error
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")  # also where files were joined
         data = _without_cut_character(data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = _without_padding(data.removesuffix(b"\x1a"), path.name)
+    data = _without_padding(data.removesuffix(b"\x1a"), file)
     if len(data) > limits.MAX_ROWS and (rows := data.count(b"\n") - 1) > limits.MAX_ROWS:
-        raise InputError(f"{path.name} has {rows:,} rows; the limit is {limits.MAX_ROWS:,}")
+        raise InputError(f"{file} has {rows:,} rows; the limit is {limits.MAX_ROWS:,}")
     return data
 
 
