@@ -47,6 +47,10 @@ def warn(notices: Iterable[Notice]) -> None:
         click.echo(_printable(f"warning [{notice.code}]: {notice.message}"), err=True)
 
 
+def warn_of(summary: dict[str, Any]) -> None:
+    warn(Notice(**warning) for warning in summary["warnings"])
+
+
 def show_json(summary: dict[str, Any]) -> None:
     from cvxloc.io.output.results import strict_json
 

@@ -38,8 +38,8 @@ def demo(scenario: str, out: Path, as_json: bool) -> None:
         "demo.png": demo_png(run.tracks, run.mission, run.solutions, run.reference),
         "report.html": render_report(tracks, run.mission),
     }
-    store_results(tracks, out, summary, extra_files=pictures)
-    console.warn(tracks.warnings)
+    summary = store_results(tracks, out, summary, extra_files=pictures)
+    console.warn_of(summary)
     if as_json:
         console.show_json(summary)
     else:

@@ -1,6 +1,7 @@
 """The `cvxloc` command. Each subcommand imports the library only when it runs."""
 
 import io
+import signal
 import sys
 from typing import Any
 
@@ -9,27 +10,31 @@ import click
 from cvxloc import __version__
 from cvxloc.cli.demo import demo
 from cvxloc.cli.logs import convert, simulate
+from cvxloc.cli.signals import Signals
 from cvxloc.cli.solve import solve
 from cvxloc.cli.validate import validate
 from cvxloc.problem.errors import InputError, SolverError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
 
 
 class _Commands(click.Group):
     """Turns the library's errors into one message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        signals = ctx.ensure_object(Signals)
         try:
-            return super().invoke(ctx)
+            with signals.handled():
+                return super().invoke(ctx)
         except InputError as error:
             message, status = str(error), BAD_INPUT
         except SolverError as error:
             message, status = str(error), FAILED
         except MemoryError:
             message, status = "out of memory; use a smaller --window or a longer --step", FAILED
-        except KeyboardInterrupt:
-            message, status = "interrupted", INTERRUPTED
+        except KeyboardInterrupt as error:
+            message = str(error) or "interrupted"
+            status = SIGNALLED + (signals.received or signal.SIGINT)
         click.echo(f"error: {message}", err=True)
         ctx.exit(status)
 

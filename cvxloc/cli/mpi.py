@@ -1,6 +1,7 @@
 """`cvxloc solve --mpi`: rank 0 reads, speaks and writes, and a failure anywhere ends every rank."""
 
 import atexit
+import signal
 import sys
 import time
 import traceback
@@ -38,6 +39,8 @@ def localize_with_mpi(
     from cvxloc.io.logs.folder import read_log
     from cvxloc.io.output.results import check_destination
 
+    if world.size > 1:  # a rank that waits inside MPI would never get to run a handler
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
     job = refusal = tracks = None
     try:
         if world.rank == 0:

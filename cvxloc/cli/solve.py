@@ -1,12 +1,13 @@
 """`cvxloc solve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from cvxloc.cli import console, options
 from cvxloc.cli.mpi import localize_with_mpi
+from cvxloc.cli.signals import Signals
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.problem.errors import InputError, listing
 
@@ -95,11 +96,14 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
         )
     if not (result := (localize_with_mpi if mpi else _localize)(log, out, flags)):
         return
-    from cvxloc.report.folder import write_results
-
     tracks, mission = result
-    summary = write_results(tracks, out, mission, tum=tum, log=log)
-    console.warn(tracks.warnings)
+    try:
+        from cvxloc.report.folder import write_results
+
+        summary = write_results(tracks, out, mission, tum=tum, log=log)
+    except KeyboardInterrupt:
+        _keep_partial(tracks, mission, out)
+    console.warn_of(summary)
     _suggest_step(tracks, mission)
     if as_json:
         console.show_json(summary)
@@ -112,6 +116,7 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
 def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mission]":
     from cvxloc.io.logs.folder import read_log
     from cvxloc.io.output.results import check_destination
+    from cvxloc.tracking.interruption import Interrupted
     from cvxloc.tracking.localize import localize
     from cvxloc.tracking.settings import Settings
 
@@ -120,8 +125,30 @@ def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mis
     stages = {name: value for name, value in flags.items() if name not in ("step", "noise")}
     if Settings(**stages).filters(len(mission.agents)):
         console.announce_compilation()
-    with console.one_thread():
-        return localize(mission, progress=console.progress_bar("solving"), **flags), mission
+    bar, signals = console.progress_bar("solving"), _signals()
+    try:
+        with console.one_thread():
+            return localize(mission, progress=lambda k: signals.between(bar(k)), **flags), mission
+    except Interrupted as interruption:
+        _keep_partial(interruption.tracks, mission, out)
+
+
+def _signals() -> Signals:
+    return click.get_current_context().ensure_object(Signals)
+
+
+def _keep_partial(tracks: "Tracks", mission: "Mission", out: Path) -> NoReturn:
+    _signals().ignore_more()
+    from cvxloc.evaluation.summary import summarise
+    from cvxloc.io.output.results import PARTIAL_ESTIMATES, store_partial
+
+    unknown = dict.fromkeys(("rounds", "messages", "bytes", "noise", "calibration", "outliers"))
+    summary = {"partial": True} | summarise(tracks, mission.truth) | unknown
+    console.warn_of(store_partial(tracks, out, summary))
+    raise KeyboardInterrupt(
+        f"interrupted; the partial estimates of {console.count(len(tracks.times), 'step')}, up to "
+        f"time {tracks.times[-1]:.15g}, are in {out / PARTIAL_ESTIMATES}"
+    )
 
 
 def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:

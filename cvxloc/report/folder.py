@@ -23,6 +23,8 @@ def write_results(
 ) -> dict[str, Any]:
     """Write what `cvxloc solve` writes, all or none, and return the summary.
 
+    A file in the way that cvxloc did not write is renamed, and the summary's warnings say so.
+
     Args:
         mission: without it there is no mean error, no `report.html` and no `tracks.png`.
         tum: also write `AGENT.tum` for each agent that has a position.
@@ -36,5 +38,4 @@ def write_results(
     if mission is not None:
         pictures["report.html"] = render_report(tracks, mission)
         pictures["tracks.png"] = tracks_png(tracks, mission)
-    store_results(tracks, out, summary, tum=tum, extra_files=pictures, log=log)
-    return summary
+    return store_results(tracks, out, summary, tum=tum, extra_files=pictures, log=log)

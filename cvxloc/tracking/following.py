@@ -29,6 +29,7 @@ from cvxloc.mission.tracks import (
 )
 from cvxloc.problem.arrays import Scalars
 from cvxloc.solvers.likelihood import REJECTED
+from cvxloc.tracking.interruption import SoFar
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tuner import pooled_levels
@@ -145,6 +146,7 @@ def follow(
     noise: Noise,
     settings: Settings,
     progress: Callable[[Iterable[int]], Iterable[int]],
+    so_far: SoFar | None = None,
 ) -> Tracks:
     grid, steps = mission_grid(mission, step)
     estimator = open_estimator(mission.dimension, step, noise, settings)
@@ -156,10 +158,13 @@ def follow(
 
     estimates = np.zeros((steps, len(agents)), ESTIMATE)
     effort, levels = np.zeros((steps, 3)), _NoiseLog(estimator, noise)
+    done = 0
+    if so_far is not None:
+        so_far.read = lambda: {"times": times[:done], **unpack(estimates[:done], roster)}
     for k in progress(range(steps)):
         began = time.perf_counter()
         instant = estimator.advance(rows[ends[k] : ends[k + 1]], clock[k])
-        estimates[k] = instant.of(agents)
+        estimates[k], done = instant.of(agents), k + 1
         if (instant.reviewed or k == 0) and settings.tune and settings.window != "all":
             levels.note(times[k])
         if instant.solution is not None:

@@ -12,6 +12,7 @@ from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice, listing
+from cvxloc.tracking.interruption import SoFar
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
@@ -35,15 +36,21 @@ def localize(
     `loss`, `solver_options` and `model`, as described in `cvxloc.tracking.settings.Settings`.
     """
     chosen, began = Settings(**settings), time.perf_counter()
+    described = chosen.describe(len(mission.agents))
+    so_far = SoFar(mission, described | {"step": mission.step if step is None else step})
     if not chosen.filters(len(mission.agents)):
         tracker, timeline = Tracker(chosen), open_timeline(mission, step, noise, chosen)
-        return conclude(mission, timeline, track(tracker, timeline, progress), chosen, began)
+        with so_far:
+            record = track(tracker, timeline, progress, so_far)
+            return conclude(mission, timeline, record, chosen, began)
 
     from cvxloc.tracking.following import follow  # Numba takes a while to import
 
     chosen.initial_noise.require_known({*mission.agents, *mission.anchor_names})
     step, noise = mission.resolve(step, noise)
-    tracks = diagnose_filtered(mission, noise, follow(mission, step, noise, chosen, progress))
+    with so_far:
+        tracks = follow(mission, step, noise, chosen, progress, so_far)
+        tracks = diagnose_filtered(mission, noise, tracks)
     return replace(tracks, seconds=time.perf_counter() - began)
 
 
@@ -54,10 +61,14 @@ def open_timeline(
     return mission.timeline(step, noise)
 
 
-def track(tracker: Tracker, timeline: Timeline, progress: Progress = iter) -> Record:
+def track(
+    tracker: Tracker, timeline: Timeline, progress: Progress = iter, so_far: SoFar | None = None
+) -> Record:
     """Run through a timeline."""
     window = tracker.settings.window
     record = Record(timeline, timeline.steps if window == "all" else window)
+    if so_far is not None:
+        so_far.read = record.finished
     for last in progress(range(1 if window == "all" else timeline.steps)):
         step = tracker.smooth(timeline) if window == "all" else tracker.advance(timeline, last)
         record.add(step, tracker.tuner, tracker.learns)

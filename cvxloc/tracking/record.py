@@ -67,6 +67,12 @@ class Record:
         if ended or (learning and last % self._every == 0):
             self.noise.append((last, tuner.channel_levels(), tuner.channel_counts()))
 
+    def finished(self) -> dict[str, Any]:
+        """The instants that are done and their estimates, as fields of `Tracks`."""
+        done = self.effort[-1][0] + 1 if self.effort else 0
+        fields = {n: getattr(self, n)[:done] for n in ("positions", "covariances", "status")}
+        return fields | {"times": self._timeline.grid.times(0, done - 1)}
+
     def tracks(self, mission: Mission, settings: dict[str, Any]) -> Tracks:
         timeline = self._timeline
         times: Scalars = timeline.grid.times(0, timeline.steps - 1)

@@ -2,8 +2,11 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import asdict
 from functools import partial
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +20,7 @@ from cvxloc.io.text.encoding import find_files, os_errors
 from cvxloc.io.text.names import file_stems
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import wrap_degrees
-from cvxloc.problem.errors import InputError
+from cvxloc.problem.errors import InputError, Notice
 
 RESULT_FILES = (
     "estimates.csv",
@@ -27,7 +30,8 @@ RESULT_FILES = (
     "calibration.csv",
     "report.html",
 )
-_MANIFEST = ".cvxloc-results"
+PARTIAL_ESTIMATES, _PARTIAL_SUMMARY = "estimates.partial.csv", "summary.partial.json"
+_MANIFEST, _PARTIAL_MANIFEST = ".cvxloc-results", ".cvxloc-partial"
 
 
 def check_destination(
@@ -60,8 +64,10 @@ def store_results(
     tum: bool = False,
     extra_files: Mapping[str, str | bytes] | None = None,
     log: str | PathLike[str] | None = None,
-) -> None:
+) -> dict[str, Any]:
     """Write the results of a run, all or none, and remove what is left of an earlier run.
+
+    Returns the summary as it was written, with a warning for each file that was set aside.
 
     Args:
         summary: what `summary.json` holds.
@@ -72,7 +78,7 @@ def store_results(
     folder = Path(out)
     files: dict[str, Content] = {
         "estimates.csv": as_csv(_estimates(tracks), "%.6f"),
-        "summary.json": strict_json(summary) + "\n",
+        "summary.json": "",
         "outliers.csv": as_csv(tracks.outliers, "%.6f"),
         "noise.csv": as_csv(tracks.noise_history, "%.6f"),
         "calibration.csv": as_csv(tracks.calibration, "%.6g"),
@@ -85,7 +91,44 @@ def store_results(
         files[name] = content
     stale = [path for path in own_files(folder, _MANIFEST) if path.name not in files]
     check_destination(folder, log, [*files, *(path.name for path in stale)])
-    publish(folder, files, stale, _MANIFEST)
+    if (folder / _PARTIAL_MANIFEST).is_file():
+        stale += [*own_files(folder, _PARTIAL_MANIFEST), folder / _PARTIAL_MANIFEST]
+    return _publish(folder, files, "summary.json", summary, stale, _MANIFEST)
+
+
+def store_partial(
+    tracks: Tracks, out: str | PathLike[str], summary: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Write the estimates of an interrupted run, under names that no complete result has."""
+    files = {PARTIAL_ESTIMATES: as_csv(_estimates(tracks), "%.6f"), _PARTIAL_SUMMARY: ""}
+    return _publish(Path(out), files, _PARTIAL_SUMMARY, summary, [], _PARTIAL_MANIFEST)
+
+
+def _publish(
+    folder: Path,
+    files: Mapping[str, Content],
+    summary_file: str,
+    summary: Mapping[str, Any],
+    stale: list[Path],
+    manifest: str,
+) -> dict[str, Any]:
+    """Set aside the files in the way that the manifest does not vouch for, and say so."""
+    own = own_files(folder, manifest)
+    foreign = [p for p in (folder / name for name in files) if os.path.lexists(p) and p not in own]
+    aside = {path.name: _free_name(path, files) for path in foreign}
+    written = dict(summary)
+    for name, other in aside.items():
+        message = f"{folder / name} was not written by cvxloc, or was edited; it is now {other}"
+        warning = asdict(Notice("set_aside", message))
+        written["warnings"] = [*written.get("warnings", ()), warning]
+    publish(folder, {**files, summary_file: strict_json(written) + "\n"}, stale, manifest, aside)
+    return written
+
+
+def _free_name(path: Path, taken: Container[str]) -> str:
+    """`report.kept-1.html`, or the next number that is free. It still opens with a click."""
+    names = (f"{path.stem}.kept-{number}{path.suffix}" for number in count(1))
+    return next(n for n in names if n not in taken and not os.path.lexists(path.with_name(n)))
 
 
 def strict_json(value: object) -> str:

@@ -5,8 +5,8 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +15,7 @@ import pandas as pd
 from cvxloc.io.text.encoding import os_errors
 from cvxloc.io.text.names import as_cell
 from cvxloc.mission.tables import NAME_COLUMNS
-from cvxloc.problem.errors import InputError
+from cvxloc.problem.errors import InputError, listing
 
 Content = str | bytes | Callable[[BinaryIO], object]
 
@@ -39,12 +39,14 @@ def _digest(path: Path) -> str:
 
 def own_files(folder: Path, manifest: str) -> set[Path]:
     """The files that an earlier `publish` wrote here, and that nobody has changed since."""
-    try:
+    own = set()
+    with suppress(OSError, ValueError, TypeError):
         digests = json.loads((folder / manifest).read_bytes())
-        listed = (path for path in folder.iterdir() if path.name in digests and path.is_file())
-        return {path for path in listed if _digest(path) == digests[path.name]}
-    except (OSError, ValueError, TypeError):
-        return set()
+        for path in (path for path in folder.iterdir() if path.name in digests):
+            with suppress(OSError):  # one file that is locked says nothing of the others
+                if path.is_file() and _digest(path) == digests[path.name]:
+                    own.add(path)
+    return own
 
 
 def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
@@ -62,17 +64,24 @@ def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
 
 
 def publish(
-    folder: Path, files: Mapping[str, Content], stale: Iterable[Path], manifest: str
+    folder: Path,
+    files: Mapping[str, Content],
+    stale: Iterable[Path],
+    manifest: str,
+    aside: Mapping[str, str] | None = None,
 ) -> None:
     """Write all files aside, then swap them in and the stale ones out; or else change nothing.
 
-    The manifest records what was written, for `own_files`.
+    The manifest records what was written, for `own_files`. A file that is named in `aside` is not
+    replaced, but renamed as that says.
     """
-    require_writable(folder, [*files, manifest])
+    names = [*files, manifest]
+    require_writable(folder, names)
     with os_errors("write to", folder):
         folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=".cvxloc-staging-", dir=folder))
         new, old = stage / "new", stage / "old"
+        places: dict[str, Path] = {}  # where each file that is there now goes
         try:
             new.mkdir()
             old.mkdir()
@@ -80,10 +89,22 @@ def publish(
                 with os_errors("write", folder / name):
                     _write(new / name, content)
             _write(new / manifest, json.dumps({name: _digest(new / name) for name in files}))
-        except BaseException:
+            places = {name: old / name for name in (*(path.name for path in stale), *names)}
+            places |= {name: folder / other for name, other in (aside or {}).items()}
+            _swap(folder, new, names, places)
+        except BaseException as error:
+            if stuck := _undo(folder, new, names, places):
+                raise InputError(
+                    f"{str(error) or 'interrupted'}; and {listing(stuck)} could not be put back. "
+                    f"Any earlier version is in {old}, or was set aside in {folder}"
+                ) from error
             shutil.rmtree(stage, ignore_errors=True)
             raise
-        _swap(folder, stage, [*files, manifest], [p.name for p in stale if p.name not in files])
+        try:
+            shutil.rmtree(stage, ignore_errors=True)
+        except KeyboardInterrupt:
+            shutil.rmtree(stage, ignore_errors=True)
+            raise
 
 
 def _write(path: Path, content: Content) -> None:
@@ -96,27 +117,45 @@ def _write(path: Path, content: Content) -> None:
         os.fsync(file.fileno())  # some file systems report a full disk only now
 
 
-def _swap(folder: Path, stage: Path, names: list[str], stale: list[str]) -> None:
-    new, old = stage / "new", stage / "old"
+@contextmanager
+def _replacing(path: Path) -> Iterator[None]:
     try:
-        for name in stale:
-            (folder / name).replace(old / name)
-        for name in names:
-            if os.path.lexists(folder / name):
-                try:
-                    # A second link keeps the old file without its name ever being absent.
-                    os.link(folder / name, old / name, follow_symlinks=False)
-                except (OSError, NotImplementedError):
-                    (folder / name).replace(old / name)
+        yield
+    except OSError as error:
+        hint = ". If another program has it open, close it" * isinstance(error, PermissionError)
+        raise InputError(f"cannot replace {path}: {error.strerror or error}{hint}") from error
+
+
+def _swap(folder: Path, new: Path, names: list[str], places: Mapping[str, Path]) -> None:
+    for name, place in places.items():
+        path = folder / name
+        # A second link keeps the old file without its name ever being absent. On Windows, a link
+        # to a file that is open could not be removed again.
+        if os.name == "posix" and name in names and place.parent != folder:
+            with suppress(OSError, NotImplementedError):
+                os.link(path, place, follow_symlinks=False)
+                continue
+        if os.path.lexists(path):
+            with _replacing(path):
+                path.replace(place)
+    for name in names:
+        with _replacing(folder / name):
             (new / name).replace(folder / name)
-    except BaseException:
-        # Should this fail too, the stage is left, as it holds the old files.
-        for name in names:
-            if not (new / name).exists() and not os.path.lexists(old / name):
-                with suppress(FileNotFoundError):
-                    (folder / name).unlink()
-        for kept in list(old.iterdir()):
-            kept.replace(folder / kept.name)
-        shutil.rmtree(stage, ignore_errors=True)
-        raise
-    shutil.rmtree(stage, ignore_errors=True)
+
+
+def _undo(folder: Path, new: Path, names: list[str], places: Mapping[str, Path]) -> list[str]:
+    """Take back as much of a swap as was done. Returns the files for which that failed.
+
+    A file that was never moved is left alone, as it may be the very one that is locked.
+    """
+    stuck = []
+    for name, place in reversed(list(places.items())):
+        path, arrived = folder / name, name in names and not (new / name).exists()
+        try:
+            if os.path.lexists(place) and (arrived or not os.path.lexists(path)):
+                place.replace(path)
+            elif arrived:
+                path.unlink()
+        except OSError:
+            stuck.append(name)
+    return stuck
