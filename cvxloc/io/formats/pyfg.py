@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cvxloc.io.formats.pyfg_clock import read_clock
 from cvxloc.io.formats.pyfg_lines import POSE_NAME, Factor, read_factor_graph
 from cvxloc.io.formats.records import make_table
 from cvxloc.io.logs.assemble import assemble
@@ -67,7 +68,8 @@ class _Conversion:
             self.owner[name] = POSE_NAME.sub(r"\1", name)
             robots[self.owner[name]].append(name)
         self.successive = [pair for poses in robots.values() for pair in pairwise(poses)]
-        self.time, self.interval = self._clock(list(robots.values()))
+        self.clock = read_clock(graph, list(robots.values()), self.notices)
+        self.time, self.interval = self.clock.measured, self.clock.interval
         self.orientation = {ps[0]: _rotation(graph.poses[ps[0]]) for ps in robots.values()}
         if not compass:
             self.orientation = {pose: _tilt(first) for pose, first in self.orientation.items()}
@@ -94,24 +96,6 @@ class _Conversion:
         step = float(np.clip(float(f"{self.interval:.1g}"), SMALLEST_STEP, LARGEST_STEP))
         return assemble({table.kind: table for table in tables}, Settings(step), self.notices)
 
-    def _clock(self, robots: list[list[str]]) -> tuple[dict[str, float], float]:
-        """Each pose's time in seconds, and their usual interval. Edges often lack a time."""
-        poses, file = self.graph.poses, self.graph.file
-        stamps = {name: pose.time for name, pose in poses.items()}
-        gaps = np.array([stamps[b] - stamps[a] for a, b in self.successive] or [1.0])
-        if not gaps.any():
-            message = f"the poses of {file} all have one time, and were taken to be 1 s apart"
-            self.notices.append(Notice("time_assumed", message))
-            return {name: float(k) for names in robots for k, name in enumerate(names)}, 1.0
-        if (gaps <= 0).any():
-            before, pose = self.successive[int((gaps <= 0).argmax())]
-            raise InputError(f"{file}, line {poses[pose].line}: {pose} is no later than {before}")
-        usual = float(np.median(gaps))
-        scale = 1e9 if usual >= 1e6 or max(stamps.values()) > 1e17 else 1.0
-        if scale != 1:
-            self.notices.append(Notice("time_assumed", f"took the times of {file} as nanoseconds"))
-        return {name: stamp / scale for name, stamp in stamps.items()}, usual / scale
-
     def _table(self, kind: str, factors: list[Factor], **columns: Any) -> Table:
         return make_table(kind, self.graph.file, [factor.line for factor in factors], **columns)
 
@@ -126,7 +110,8 @@ class _Conversion:
         return dict(zip("xyz", places.T, strict=False))
 
     def _poses(self, kind: str, factors: list[Factor], **columns: Any) -> Table:
-        who, times = self._owners(factors), self._times(factors)
+        clock = self.clock.reference if kind == "truth" else self.time
+        who, times = self._owners(factors), [clock[factor.names[0]] for factor in factors]
         return self._table(kind, factors, time=times, agent=who, **self._places(factors), **columns)
 
     def _in_world(self, edge: Factor) -> Scalars:
@@ -224,7 +209,7 @@ class _Conversion:
             heading = 90 - np.degrees([np.nan if f is None else _yaw(f) for f in frames])
             table["relative_bearing_deg"] = wrap_degrees(table.columns.pop("bearing_deg") - heading)
         closures = "edges between poses of different times, such as loop closures"
-        table.skip(np.abs(own - other) > self.interval / 2, "skipped_rows", closures)
+        table.skip(np.abs(own - other) > self.clock.slack, "skipped_rows", closures)
         table.skip(np.isnan(table["time"]), "skipped_rows", "edges between two landmarks")
         kept = set(table.lines.tolist())
         self._state_levels(table, [factor for factor in factors if factor.line in kept])
