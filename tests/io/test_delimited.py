@@ -151,7 +151,7 @@ def test_a_fault_far_down_a_long_file_is_found(tmp_path):
         ("time;agent;target;range\n0;a;buoy;1,5\n1;a;buoy;1.234\n", "line 3: range is '1.234'"),
         (HEADER + '0,a,buoy,"1,234.5",30\n', "line 2: range is '1,234.5', which is not a number"),
         (HEADER + "s,,,m,deg\n0,a,buoy,1,2\n", "line 2: time is 's'"),
-        (HEADER + "01/02/2024 10:00,a,buoy,1,2\n", "line 2.*ISO 8601"),
+        (HEADER + "01/02/2024 10:00,a,buoy,1,2\n", "line 2.*date_order"),
         (HEADER + "2024-02-01T10:00:00+25:00,a,buoy,1,2\n", "line 2.*ISO 8601"),
         (HEADER + "2024-02-30T10:00:00Z,a,buoy,1,2\n", "line 2.*ISO 8601"),
         (

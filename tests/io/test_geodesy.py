@@ -107,7 +107,7 @@ def test_the_origin_survives_writing_and_does_not_depend_on_row_order(tmp_path):
     ("files", "cause"),
     [
         ({"anchors": "anchor,latitude,longitude\nbuoy,3842.1,-909.3\n"}, "line 2.*decimal degrees"),
-        ({"fixes": "time,agent,latitude,longitude,sigma\n0,a,0,0,1\n"}, "line 2.*no fix yet"),
+        ({"fixes": "time,agent,latitude,longitude,sigma\n0,a,-9,38,1\n"}, "line 2.*no fix yet"),
         ({"truth": "time,agent,x,y\n0,a,0,0\n"}, "truth.csv in metres"),
         ({"anchors": "anchor,latitude\nbuoy,38\n"}, "lacks the column longitude"),
         ({"anchors": "anchor,latitude,longitude,x,y\nbuoy,38,-9,0,0\n"}, "both in metres"),

@@ -1,22 +1,28 @@
 """From tables, whatever their source, to one checked Mission."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cvxloc.io.logs import row_checks
-from cvxloc.io.logs.clock import check_clock, check_units
+from cvxloc.io.logs.clock import check_clock, set_clocks
 from cvxloc.io.logs.column_forms import make_plain
-from cvxloc.io.logs.geodesy import project, turn_to_plane
+from cvxloc.io.logs.date_columns import settle_dates
+from cvxloc.io.logs.geodesy import project, skip_null_island, turn_to_plane
 from cvxloc.io.logs.misreadings import warn_of_body_axes, warn_of_unread_depths
 from cvxloc.io.logs.mission_toml import Settings
 from cvxloc.io.logs.relative_bearings import turn_relative_bearings
+from cvxloc.io.logs.sole_vehicle import name_sole_vehicle
 from cvxloc.io.logs.vehicle_checks import check_vehicles, respell_vehicles
 from cvxloc.io.logs.velocity_forms import agents_with, has, keep_one_form, read_body_motion
-from cvxloc.io.text.columns import COLUMNS, locate_columns
+from cvxloc.io.logs.wrong_units import check_stamps, warn_of_degrees
+from cvxloc.io.text import cells
+from cvxloc.io.text.columns import COLUMNS
+from cvxloc.io.text.forms import FORMS
+from cvxloc.io.text.header import header_faults, locate_columns
 from cvxloc.io.text.names import fold, spellings
 from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
@@ -29,8 +35,13 @@ from cvxloc.problem.errors import InputError, Notice, listing
 _OWN_ROWS = ("sightings", "velocities", "fixes", "depths")
 
 
-def from_frame(kind: str, frame: pd.DataFrame) -> Table:
-    """The known columns of a DataFrame, or of its named index. The frame is only read."""
+def from_frame(
+    kind: str, frame: pd.DataFrame, anchors: Collection[str] = (), *, every_form: bool = False
+) -> Table:
+    """The known columns of a DataFrame, or of its named index. The frame is only read.
+
+    `anchors` and `every_form` are as in `locate_columns`.
+    """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{kind} must be a pandas DataFrame, not {type(frame).__name__}")
     if len(frame) > limits.MAX_ROWS:
@@ -41,19 +52,41 @@ def from_frame(kind: str, frame: pd.DataFrame) -> Table:
     table = Table(
         kind, None, [str(values.name) for values in series], {}, np.arange(len(frame)) + 2
     )
-    for name, position in locate_columns(kind, table.header, table.label).items():
+    positions = locate_columns(table, table.label, anchors, every_form=every_form)
+    for name, position in positions.items():
         values = series[position]
         is_numpy = isinstance(values.dtype, np.dtype) and values.dtype.kind not in "mM"
         table[name] = values.to_numpy() if is_numpy else values.array
     return table
 
 
-def prepare(tables: Mapping[str, Table]) -> dict[str, str]:
+def anchor_names(anchors: Table | None) -> list[str]:
+    """The names in a table of anchors that is not yet plain."""
+    if anchors is None or "anchor" not in anchors:
+        return []
+    return list(cells.names(anchors, "anchor").categories)
+
+
+def _refuse_together(faults: list[str]) -> None:
+    if len(faults) > 1:
+        numbered = " ".join(f"({k}) {fault}." for k, fault in enumerate(faults, 1))
+        raise InputError(f"{len(faults)} things need mending. {numbered}")
+    if faults:
+        raise InputError(faults[0])
+
+
+def prepare(tables: Mapping[str, Table], settings: Settings | None = None) -> dict[str, str]:
     """Make each table plain and complete, with one spelling and code for each name in all."""
+    settings = settings or Settings()
+    _refuse_together([fault for table in tables.values() for fault in header_faults(table)])
+    settle_dates(tables.values(), settings.date_order)
     for table in tables.values():
-        make_plain(table)
+        make_plain(table, settings.sound_speed)
         row_checks.skip_incomplete(table)
-        check_units(table)
+    name_sole_vehicle(tables, settings.vehicles)
+    _refuse_together([fault for table in tables.values() for fault in check_stamps(table)])
+    set_clocks(tables, settings.time_offset)
+    skip_null_island(tables.values(), settings.origin)
 
     def counts(kinds: tuple[str, ...], column: str) -> Counter[str]:
         total: Counter[str] = Counter()
@@ -76,7 +109,8 @@ def prepare(tables: Mapping[str, Table]) -> dict[str, str]:
 
 def assemble(given: Mapping[str, Table], settings: Settings, notices: list[Notice]) -> Mission:
     everything = {kind: given[kind] for kind in COLUMNS if kind in given}
-    spelling = prepare(everything)
+    unused = _unused_settings(everything, settings)
+    spelling = prepare(everything, settings)
     tables = {kind: table for kind, table in everything.items() if len(table)}
     if not tables.keys() & {"sightings", "velocities", "fixes"}:
         raise InputError("the log is empty: it has no sighting, velocity or fix")
@@ -86,6 +120,7 @@ def assemble(given: Mapping[str, Table], settings: Settings, notices: list[Notic
             "as anchors.csv or fixes.csv"
         )
 
+    warn_of_degrees(tables)
     geodetic = any("latitude" in tables[kind] for kind in ("anchors", "fixes") if kind in tables)
     plane = project(list(tables.values()), settings.origin)
     is_anchor = _among(tables, ("anchors",), "anchor", len(spelling))
@@ -112,12 +147,25 @@ def assemble(given: Mapping[str, Table], settings: Settings, notices: list[Notic
         noise=_respell(settings.noise, spelling),
         georeference=plane,
         files={k: t.file for k, t in tables.items() if t.file and t.file != f"{k}.csv"},
-        warnings=(*settings.notices, *notices, *noticed, *clock),
+        warnings=(*settings.notices, *unused, *notices, *noticed, *clock),
         vehicles=vehicles,
     )
     return replace(
         mission, warnings=(*mission.warnings, *check_vehicles(mission, mission.dimension))
     )
+
+
+def _unused_settings(tables: dict[str, Table], settings: Settings) -> list[Notice]:
+    messages = [
+        f"ignored the time_offset of {kind}, as the log has no such table"
+        for kind in settings.time_offset
+        if kind not in tables
+    ]
+    names = tables["sightings"].columns if "sightings" in tables else ()
+    forms = [FORMS["sightings"].get(name.partition("@")[0]) for name in names]
+    if settings.sound_speed is not None and not any(form and form.timed for form in forms):
+        messages.append("ignored sound_speed, which only a travel_time or round_trip_time needs")
+    return [Notice("unused_setting", message) for message in messages]
 
 
 def _among(tables: dict[str, Table], kinds: tuple[str, ...], column: str, size: int) -> Mask:

@@ -4,19 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cvxloc.io.text import cells
-from cvxloc.io.text.columns import (
-    EXTRAS,
-    HEIGHTS,
-    TIMES,
-    TURN_RATES,
-    missing_column,
-    unclear_turn_rate,
-    unread_height,
-)
+from cvxloc.io.text.columns import EXTRAS, HEIGHTS, TIMES
+from cvxloc.io.text.forms import DAY_NUMBERS, FORMS
 from cvxloc.io.text.table import Table
 from cvxloc.mission.tables import NAME_COLUMNS
+from cvxloc.problem import limits
 from cvxloc.problem.arrays import Mask, Scalars, wrap_degrees
 from cvxloc.problem.errors import InputError, Notice
 
@@ -34,33 +29,26 @@ _ANGLES = {
 # A little over a turn, or over a right angle, to leave room for noise that nobody wrapped.
 _MOST_RADIANS = {"bearing": 7.0, "relative_bearing": 7.0, "heading": 7.0}
 _MOST_TILT = 1.75
-_REQUIRED = {
-    "sightings": ("time", "agent", "target", "range"),
-    "anchors": ("anchor",),
-    "velocities": ("time", "agent"),
-    "fixes": ("time", "agent", "sigma"),
-    "depths": ("time", "agent", "depth"),
-    "truth": ("time", "agent"),
-}
+_STAMPS = (*TIMES, DAY_NUMBERS)
+_DAY_OF_1970 = 25_569  # as spreadsheets count
 
 
-def make_plain(table: Table) -> None:
+def make_plain(table: Table, sound_speed: float | None = None) -> None:
     """Parse the cells, drop blank rows, and leave seconds, degrees and east, north, up.
 
     Latitudes, relative bearings and the extras of velocities remain, as they depend on other
     tables or on the matching of names.
     """
+    _note_units(table, sound_speed)
     _parse_cells(table)
+    if table.targets:
+        _stack_ranges(table)
     if table.kind in ("anchors", "truth"):
         _read_extras(table)
-    merge_forms(table, "time", {name: table[name] for name in TIMES if name in table})
+    merge_forms(table, "time", {name: table[name] for name in _STAMPS if name in table})
     for angle, stems in _ANGLES.items():
         merge_forms(table, f"{angle}_deg", _degrees(table, angle, stems), circular=True)
-    for name in _REQUIRED[table.kind]:
-        _require(table, name)
-    if table.kind == "velocities":
-        _require_velocity(table)
-    elif table.kind in ("anchors", "fixes", "truth"):
+    if table.kind in ("anchors", "fixes", "truth"):
         _places(table)
     table["time"] = table.get("time")  # which only anchors may lack
     order = ["time", *NAME_COLUMNS, "range", "speed", "x", "y", "z", "depth"]
@@ -71,27 +59,71 @@ def is_empty(values: Any) -> Any:
     return np.isnan(values) if isinstance(values, np.ndarray) else values.codes < 0
 
 
+def _note_units(table: Table, sound_speed: float | None) -> None:
+    """Give each column its plain name, and keep the scale for when its cells are read."""
+    for name in list(table.columns):
+        form = FORMS[table.kind].get(name.partition("@")[0])
+        if form is None or name == form.plain:
+            continue
+        plain = name if name in table.targets else form.plain
+        if plain != name and plain in table:
+            raise InputError(f"{table.label} has two columns for {plain}; keep one")
+        if form.timed and sound_speed is None:
+            raise InputError(
+                f"{table.label} has travel times, which need the speed of sound in m/s; give it as "
+                + ("sound_speed = 1500 at the top of mission.toml" if table.file else "sound_speed")
+            )
+        table[plain] = table.columns.pop(name)
+        table.scales[plain] = form.scale * ((form.timed and sound_speed) or 1.0)
+
+
+def _numbers(table: Table, name: str) -> Scalars:
+    values = cells.numbers(table, name)
+    with np.errstate(over="ignore"):
+        return values * table.scales[name] if name in table.scales else values
+
+
+def _seconds(table: Table, name: str) -> Scalars:
+    if name != DAY_NUMBERS:
+        return cells.seconds(table, name, TIMES[name])
+    # A spreadsheet keeps 15 digits, which give the millisecond and then only noise.
+    with np.errstate(over="ignore"):
+        return np.round((cells.numbers(table, name) - _DAY_OF_1970) * 86_400, 3)
+
+
 def _parse_cells(table: Table) -> None:
-    blank = np.ones(len(table), dtype=bool)
     parsed = [name for name in table.columns if name not in EXTRAS.get(table.kind, ())]
     for name in parsed:
-        if name in NAME_COLUMNS:
-            table[name] = cells.names(table, name)
-        elif name in TIMES:
-            table[name] = cells.seconds(table, name, TIMES[name])
-        else:
-            table[name] = cells.numbers(table, name)
-        blank &= is_empty(table[name])
-    table.drop(blank)
+        parse = cells.names if name in NAME_COLUMNS else _seconds if name in _STAMPS else _numbers
+        table[name] = parse(table, name)
+    table.drop(np.logical_and.reduce([is_empty(table[name]) for name in parsed]))
     for name in parsed:
-        if name not in (*NAME_COLUMNS, "range"):
+        if name not in (*NAME_COLUMNS, "range", *table.targets):
             _check_size(table, name, table[name])
+
+
+def _stack_ranges(table: Table) -> None:
+    """Make a row of each range, where there is a column for each anchor."""
+    ranges = np.column_stack([table.columns.pop(name) for name in table.targets])
+    if (count := int((~np.isnan(ranges)).sum())) > limits.MAX_ROWS:
+        raise InputError(f"{table.label} has {count:,} ranges; the limit is {limits.MAX_ROWS:,}")
+    for name in table.columns:
+        if "bearing" in name or "elevation" in name:
+            raise InputError(
+                f"{table.label} has a column for each anchor, so it is not clear whose {name} is; "
+                "give each sighting a row, with target and range"
+            )
+    rows, columns = np.nonzero(~np.isnan(ranges))
+    table.columns = {name: values[rows] for name, values in table.columns.items()}
+    table.lines, table["range"] = table.lines[rows], ranges[rows, columns]
+    anchors = pd.Index(table.targets.values(), dtype=object)
+    table["target"] = pd.Categorical.from_codes(columns, anchors)
 
 
 def _check_size(table: Table, name: str, values: Scalars) -> None:
     if (large := np.abs(values) > LARGEST).any():
         infinite = np.isinf(values)
-        if name not in TIMES:
+        if name not in _STAMPS:
             table.refuse(large & ~infinite, f"{name} is {{}}, which is far too large", values)
         table.warn(infinite, "not_finite", f"took an infinite {name} as empty")
         values[infinite] = np.nan
@@ -101,7 +133,7 @@ def read_numbers(table: Table, name: str, rows: Mask) -> Scalars:
     """An extra column as numbers in these rows, and NaN in the rest, whatever their cells hold."""
     part = replace(table, columns={name: table[name][rows]}, lines=table.lines[rows])
     values = np.full(len(table), np.nan)
-    values[rows] = cells.numbers(part, name)
+    values[rows] = _numbers(part, name)
     _check_size(table, name, values)
     return values
 
@@ -157,41 +189,9 @@ def merge_forms(
         table[plain] = values
 
 
-def _require(table: Table, name: str, wanted: str = "") -> None:
-    if name not in table:
-        raise missing_column(table.label, wanted or name, table.header)
-
-
-def _require_velocity(table: Table) -> None:
-    if "vx" in table and "vy" in table:
-        return
-    if "speed" not in table and "forward" not in table:
-        if "vx" in table or "vy" in table:
-            _require(table, "vy" if "vx" in table else "vx")
-        _require(table, "speed", "speed, with heading_deg (or vx and vy, or forward and right)")
-    if "heading_deg" not in table and not table.columns.keys() & TURN_RATES:
-        wanted = "heading_deg (or heading_rad, heading_enu_deg, heading_enu_rad), or turn_rate_deg"
-        unclear = unclear_turn_rate(table.label, table.header)
-        raise unclear or missing_column(table.label, wanted, table.header)
-
-
 def _places(table: Table) -> None:
     merge_forms(table, "x", {name: table[name] for name in ("x", "east") if name in table})
     merge_forms(table, "y", {name: table[name] for name in ("y", "north") if name in table})
     merge_forms(
         table, "z", {name: up * table[name] for name, up in HEIGHTS.items() if name in table}
     )
-    if "latitude" in table or "longitude" in table:
-        _require(table, "latitude")
-        _require(table, "longitude")
-        if "x" in table or "y" in table:
-            raise InputError(
-                f"{table.label} gives positions both in metres and in latitude and longitude; "
-                "keep one of the two"
-            )
-    else:
-        _require(table, "x", "x (or east, or latitude and longitude)")
-        _require(table, "y", "y (or north)")
-    if "z" not in table and (name := unread_height(table.header)):
-        message = f"{table.label}: ignored the column {name!r}; a height in metres is named "
-        table.notices.append(Notice("ignored_column", message + "z, up, altitude, down or depth"))

@@ -1,56 +1,88 @@
-"""Logs: folders of CSV files, or the same tables as DataFrames."""
+"""Logs: folders, zip files or workbooks of tables, or the same tables as DataFrames."""
 
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cvxloc.io.logs.assemble import assemble, from_frame, prepare
+from cvxloc.io.logs.assemble import anchor_names, assemble, from_frame, prepare
 from cvxloc.io.logs.geodesy import LocalPlane, project
-from cvxloc.io.logs.mission_toml import Settings, format_settings, read_settings
+from cvxloc.io.logs.mission_toml import Settings, format_settings, parse_settings
 from cvxloc.io.logs.row_checks import settle_anchors
+from cvxloc.io.logs.sources import Source, open_log, table_of
+from cvxloc.io.logs.stray_files import SETTINGS
 from cvxloc.io.output.staging import Content, as_csv, own_files, publish
 from cvxloc.io.text.columns import COLUMNS
 from cvxloc.io.text.delimited import parse_table
-from cvxloc.io.text.encoding import find_files, os_errors, read_bytes, to_utf8
+from cvxloc.io.text.encoding import os_errors, to_utf8
+from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import empty_table
 from cvxloc.mission.vehicles import read_vehicles
 from cvxloc.problem.errors import InputError, Notice, listing
 
-SETTINGS = "mission.toml"
 LOG_FILES = (*(f"{kind}.csv" for kind in COLUMNS), SETTINGS)
 _MANIFEST = ".cvxloc-log"
 
 
 def read_log(path: str | PathLike[str]) -> Mission:
-    """Read and check a log folder. What was skipped or assumed is in the mission's `warnings`."""
-    folder = Path(path)
-    with os_errors("read", folder):
-        if folder.is_file():
-            hint = "convert it first" if folder.suffix.lower() == ".pyfg" else "give its folder"
-            raise InputError(f"{folder} is a file, but a log is a folder of CSV files; {hint}")
-    files = find_files(folder, LOG_FILES)
-    if not files.keys() & {"sightings.csv", "fixes.csv"}:
-        hint = "; convert this MRCLAM folder first" * bool(find_files(folder, ["Barcodes.dat"]))
-        raise InputError(f"{folder} has no sightings.csv{hint}")
-    settings = read_settings(files.pop(SETTINGS)) if SETTINGS in files else Settings()
-    texts, notices = to_utf8({p.name: read_bytes(p) for p in files.values()}, settings.encoding)
-    tables = {}
-    for name, file in files.items():
-        kind = name.removesuffix(".csv")
-        if (table := parse_table(kind, file.name, texts.pop(file.name))) is not None:
-            tables[kind] = table
-        elif kind == "sightings" and "fixes.csv" not in files:
-            raise InputError(f"{file.name} is empty")
-        else:
-            notices.append(Notice("empty_file", f"{file.name} is empty"))
-    if "sightings.csv" not in files:
-        notices.append(Notice("no_sightings", f"{folder} has no sightings.csv"))
-    return assemble(tables, settings, notices)
+    """Read and check a log: a folder, a zip file or a workbook.
+
+    What was skipped or assumed is in the mission's `warnings`.
+    """
+    with open_log(Path(path)) as (sources, notices):
+        try:
+            return _read(path, sources, notices)
+        except InputError as refusal:
+            # A log of CSV files stands by itself, so nothing that lies beside it may stop it.
+            plain = {kind: source for kind, source in sources.items() if source.is_plain}
+            others = listing(source.name for source in sources.values() if not source.is_plain)
+            if not others or not plain.keys() & {"sightings", "fixes"}:
+                raise
+            notice = Notice("unread_file", f"{others}: not read, because {refusal}")
+            try:
+                return _read(path, plain, [*notices, notice])
+            except InputError:
+                raise refusal from None
+
+
+def _read(path: object, sources: dict[str, Source], noticed: list[Notice]) -> Mission:
+    settings = Settings()
+    if SETTINGS in sources:
+        file, data = sources[SETTINGS].load()
+        settings = parse_settings(data, file)
+    # The anchors come first, as their names may head the columns of the sightings.
+    kinds = sorted((kind for kind in COLUMNS if kind in sources), key="anchors".__ne__)
+    tables, files, texts = {}, {}, {}
+    for kind in kinds:
+        try:
+            files[kind], texts[files[kind]] = sources[kind].load()
+        except InputError as error:
+            tables[kind] = _unreadable(kind, error)
+    texts, notices = to_utf8(dict(sorted(texts.items())), settings.encoding)
+    for kind, file in files.items():
+        try:
+            anchors = anchor_names(tables.get("anchors")) if kind == "sightings" else []
+            if (table := parse_table(kind, file, texts.pop(file), anchors)) is not None:
+                tables[kind] = table
+            elif kind == "sightings" and "fixes" not in sources:
+                raise InputError(f"{file} is empty")
+            else:
+                notices.append(Notice("empty_file", f"{file} is empty"))
+        except InputError as error:
+            tables[kind] = _unreadable(kind, error)
+    if "sightings" not in sources:
+        notices.append(Notice("no_sightings", f"{path} has no sightings.csv"))
+    return assemble(tables, settings, [*noticed, *notices])
+
+
+def _unreadable(kind: str, error: InputError) -> Table:
+    """A table for `assemble` to refuse, together with the faults of the others."""
+    return Table(kind, None, [], {}, np.empty(0, int), faults={"": str(error)})
 
 
 def read_frames(
@@ -64,23 +96,37 @@ def read_frames(
     step: float = 1.0,
     noise: Noise | None = None,
     vehicles: Mapping[str, Any] | None = None,
+    sound_speed: float | None = None,
+    date_order: str | None = None,
+    time_offset: Mapping[str, float] | None = None,
 ) -> Mission:
     """Build a mission from DataFrames, with the columns and checks of a log's files.
 
     `vehicles` holds what `[agents]` does in `mission.toml`, as in `{"robot": {"compass": False}}`.
+    `sound_speed`, `date_order` and `time_offset` are as in that file too.
     """
     frames = {
-        "sightings": sightings,
         "anchors": anchors,
+        "sightings": sightings,
         "velocities": velocities,
         "fixes": fixes,
         "depths": depths,
         "truth": truth,
     }
-    tables = {kind: from_frame(kind, frame) for kind, frame in frames.items() if frame is not None}
-    tables = {kind: table for kind, table in tables.items() if len(table)}
-    noise = Noise() if noise is None else noise
-    return assemble(tables, Settings(step, noise, vehicles=read_vehicles(vehicles)), [])
+    tables: dict[str, Table] = {}
+    for kind, frame in frames.items():
+        names = anchor_names(tables.get("anchors")) if kind == "sightings" else []
+        if frame is not None and len(table := from_frame(kind, frame, names)):
+            tables[kind] = table
+    settings = Settings(
+        step,
+        Noise() if noise is None else noise,
+        vehicles=read_vehicles(vehicles),
+        sound_speed=sound_speed,
+        date_order=date_order,
+        time_offset={} if time_offset is None else time_offset,
+    )
+    return assemble(tables, settings, [])
 
 
 def read_anchors(frame: pd.DataFrame) -> Mission:
@@ -117,6 +163,13 @@ def write_log(mission: Mission, path: str | PathLike[str], *, overwrite: bool = 
         table = getattr(mission, kind)
         if kind == "sightings" or (table is not None and len(table)):
             files[f"{kind}.csv"] = as_csv(_written_columns(kind, table))
+    # These are never ours to remove, and would be read as part of the new log.
+    kinds = {p.name: table_of(p.name) for p in entries if p not in earlier}
+    if mixed := sorted(name for name, kind in kinds.items() if kind and f"{kind}.csv" not in files):
+        raise InputError(
+            f"{folder} holds tables of another log ({listing(mixed)}); move them, or choose "
+            "another folder"
+        )
     publish(folder, files, earlier, _MANIFEST)
 
 

@@ -1,5 +1,6 @@
 """Latitude and longitude to metres, and true north to the north of that plane."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -68,6 +69,26 @@ class LocalPlane:
         return np.degrees(np.arctan2(along.real, along.imag))
 
 
+def skip_null_island(tables: Iterable[Table], origin: LocalPlane | None) -> None:
+    """Skip the 0°, 0° of a receiver without a fix, unless the log is really near that place."""
+    geodetic = [table for table in tables if "latitude" in table]
+    null = [(table["latitude"] == 0) & (table["longitude"] == 0) for table in geodetic]
+    if not any(rows.any() for rows in null):
+        return
+    places = [(t["latitude"][~n], t["longitude"][~n]) for t, n in zip(geodetic, null, strict=True)]
+    given = np.array([[origin.latitude], [origin.longitude]]) if origin else np.hstack(places)
+    arcs = np.arccos(np.cos(np.radians(given)).prod(axis=0))
+    if not len(arcs) or np.median(arcs) * _EARTH_RADIUS < _TOO_WIDE:
+        return
+    for table, rows in zip(geodetic, null, strict=True):
+        if "anchor" in table:
+            codes = table["anchor"].codes
+            cause = "the anchor {} is only ever at latitude 0, longitude 0, far from the rest"
+            table.refuse(rows & ~np.isin(codes, codes[~rows]), cause, table["anchor"])
+        why = "positions at latitude 0, longitude 0, which a receiver gives without a fix"
+        table.skip(rows, "skipped_rows", why)
+
+
 def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
     """Put positions in metres. Unless given, the origin is the first table's earliest position."""
     placed = [table for table in tables if len(table) and ("x" in table or "latitude" in table)]
@@ -76,6 +97,7 @@ def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
         for name, most in (("latitude", 90), ("longitude", 360)):
             cause = f"{name} is {{}}, but must be in decimal degrees, within ±{most}"
             table.refuse(np.abs(table[name]) > most, cause, table[name])
+    source = ""
     if geodetic and plane is None:
         if metric := next((table for table in placed if "x" in table), None):
             raise InputError(
@@ -86,6 +108,7 @@ def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
         who = first["anchor" if "anchor" in first else "agent"].codes
         height = np.nan_to_num(first.get("z"))
         row = np.lexsort((height, first["longitude"], first["latitude"], first.get("time"), who))[0]
+        source = f", which is that of {first.where(row)}"
         plane = LocalPlane(
             *(float(v[row]) for v in (first["latitude"], first["longitude"], height))
         )
@@ -96,8 +119,8 @@ def project(tables: list[Table], plane: LocalPlane | None) -> LocalPlane | None:
         origin = f"from the origin at latitude {plane.latitude:g}, longitude {plane.longitude:g}"
         table.refuse(
             ~(distance <= _TOO_WIDE),
-            f"the position is over {_TOO_WIDE / 1e3:g} km {origin}; had a receiver no fix yet, or "
-            "are latitude and longitude swapped?",
+            f"the position is over {_TOO_WIDE / 1e3:g} km {origin}{source}; had a receiver no fix "
+            "yet at one of the two, or are latitude and longitude swapped?",
         )
         what = f"positions over {_WIDE / 1e3:g} km {origin}, where a plane distorts distances"
         table.warn(distance > _WIDE, "wide_area", what)

@@ -5,18 +5,23 @@ import json
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from cvxloc.io.logs.geodesy import LocalPlane
 from cvxloc.io.logs.vehicle_checks import respell_vehicles
-from cvxloc.io.text.encoding import read_text
+from cvxloc.io.text.columns import COLUMNS
+from cvxloc.io.text.encoding import read_bytes, to_utf8
+from cvxloc.io.text.local_dates import DATE_ORDERS
 from cvxloc.mission.grid import require_step
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.mission.vehicles import VEHICLE_KEYS, Vehicle, as_entry, read_vehicles
-from cvxloc.problem.errors import InputError, Notice
+from cvxloc.problem.errors import InputError, Notice, listing, require_positive
 
-_KEYS = ("step", "encoding", "noise", "origin", "agents")
+_PLAIN_KEYS = ("step", "encoding", "sound_speed", "date_order")
+_KEYS = (*_PLAIN_KEYS, "noise", "origin", "agents", "time_offset")
+_LONGEST_OFFSET = 1e11  # seconds
 _ORIGIN = ("latitude", "longitude", "altitude")
 
 
@@ -28,11 +33,26 @@ class Settings:
     encoding: str | None = None
     notices: tuple[Notice, ...] = ()
     vehicles: Mapping[str, Vehicle] = field(default_factory=dict)
+    sound_speed: float | None = None
+    date_order: str | None = None
+    time_offset: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_step(self.step)
         if not isinstance(self.noise, Noise):
             raise InputError(f"noise must be a cvxloc.Noise, not {self.noise!r}")
+        if self.sound_speed is not None:
+            require_positive("sound_speed", self.sound_speed)
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {self.date_order!r}')
+        if not isinstance(self.time_offset, Mapping):
+            raise InputError("time_offset must give seconds for each table, as in velocities = -18")
+        for kind, offset in self.time_offset.items():
+            if kind not in COLUMNS:
+                raise InputError(f"time_offset names {kind!r}; the tables are {listing(COLUMNS)}")
+            is_number = isinstance(offset, Real) and not isinstance(offset, bool)
+            if not (is_number and abs(offset) < _LONGEST_OFFSET):
+                raise InputError(f"the time_offset of {kind} must be in seconds, not {offset!r}")
         if self.encoding is not None:
             try:
                 usable = b"a,1\xe9".decode(self.encoding, "replace").startswith("a,1")
@@ -45,14 +65,18 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    text = read_text(path).replace("\xa0", " ")
+    return parse_settings(read_bytes(path), path.name)
+
+
+def parse_settings(data: bytes, file: str) -> Settings:
+    text = to_utf8({file: data})[0][file].decode().replace("\xa0", " ")
     try:
-        return _interpret(tomllib.loads(text), path.name)
+        return interpret_settings(tomllib.loads(text), file)
     except (ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{file}: {error}") from None
 
 
-def _interpret(document: dict[str, Any], file: str) -> Settings:
+def interpret_settings(document: dict[str, Any], file: str) -> Settings:
     notices = []
 
     def section(values: object, name: str, keys: Collection[str]) -> dict[str, Any]:
@@ -66,6 +90,8 @@ def _interpret(document: dict[str, Any], file: str) -> Settings:
             hint = "".join(f"; did you mean {k}?" for k in difflib.get_close_matches(key, keys, 1))
             if key in VEHICLE_KEYS:
                 hint = '; it belongs under [agents.NAME] or [agents."*"]'
+            if key in _PLAIN_KEYS:
+                hint = "; it belongs above the first section"
             notices.append(Notice("unknown_setting", f"{file}: ignored the setting {key!r}{hint}"))
         return {key: value for key, value in folded.items() if key in keys}
 
@@ -90,7 +116,28 @@ def _interpret(document: dict[str, Any], file: str) -> Settings:
             notices.append(Notice("unknown_setting", message))
     vehicles = respell_vehicles(read_vehicles(entries), {})
     step, encoding = top.get("step", 1.0), top.get("encoding")
-    return Settings(step, noise, origin, encoding, tuple(notices), vehicles)
+
+    def usable(**setting: Any) -> bool:
+        """A log may have kept anything under these names before they had a meaning."""
+        try:
+            Settings(**setting)
+        except (InputError, OverflowError) as error:
+            notices.append(Notice("unknown_setting", f"{file}: ignored a setting, as {error}"))
+            return False
+        return True
+
+    if isinstance(top.get("date_order"), str):
+        top["date_order"] = top["date_order"].casefold()
+    reading = {
+        k: top[k] for k in ("sound_speed", "date_order") if usable(**{k: top.get(k)}) and k in top
+    }
+    offsets = top.get("time_offset", {})
+    if isinstance(offsets, dict):
+        offsets = {kind.casefold(): offset for kind, offset in offsets.items()}
+        reading["time_offset"] = {k: v for k, v in offsets.items() if usable(time_offset={k: v})}
+    else:
+        usable(time_offset=offsets)
+    return Settings(step, noise, origin, encoding, tuple(notices), vehicles, **reading)
 
 
 def _level(level: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.io.text.dates import any_dates, regular_dates, since_1970
+from cvxloc.io.text.local_dates import TIME_OF_DAY, as_iso, times_of_day
 from cvxloc.io.text.names import from_cell, tidy
 from cvxloc.io.text.table import Table
 from cvxloc.problem.arrays import Indices, Mask, Scalars
@@ -54,8 +55,7 @@ def numbers(table: Table, name: str) -> Scalars:
     values = table[name]
     if values.dtype.kind in "fiu":
         return np.array(pd.Series(values, copy=False).to_numpy(float, na_value=np.nan))
-    codes, distinct = _distinct(values)
-    texts = [_plain(value) for value in distinct]
+    codes, texts = distinct_texts(values)
     wrong = ~_matches(NUMBER, texts) & np.array([text != "" for text in texts])
     table.refuse(wrong[codes], f"{name} is {{}}, which is not a number", values)
     if (commas := np.array(["," in text for text in texts])).any():
@@ -68,8 +68,31 @@ def numbers(table: Table, name: str) -> Scalars:
     return np.array([float(text.replace(",", ".") or "nan") for text in texts])[codes]
 
 
+def distinct_texts(values: Any) -> tuple[Indices, list[str]]:
+    """Codes into the distinct cells as plain text, of which the last is the empty one."""
+    codes, distinct = _distinct(values)
+    return codes, [_plain(value) for value in distinct]
+
+
+def first_text(values: Any) -> str:
+    """The first cell that is not empty, if the column holds text."""
+    return "" if values.dtype.kind in "fiumM" else next(filter(None, map(_plain, values)), "")
+
+
+def join_dates(table: Table) -> None:
+    """Put a column of dates before the times of day beside it. Other times have no use for it."""
+    dates = table.columns.pop("date", None)
+    if dates is not None and "time" in table and TIME_OF_DAY.fullmatch(first_text(table["time"])):
+        (day, days), (time, times) = distinct_texts(dates), distinct_texts(table["time"])
+        # A spreadsheet keeps a date as its midnight.
+        days = [re.sub(r"[T ]0?0:00(:00)?$", "", text) for text in days]
+        before, after = np.array(days, dtype=object)[day], np.array(times, dtype=object)[time]
+        if (before != "").any():
+            table["time"] = np.where((before == "") | (after == ""), "", before + " " + after)
+
+
 def seconds(table: Table, name: str, per_second: float) -> Scalars:
-    """A time column in seconds; dates count from 1970 in UTC."""
+    """A time column in seconds; dates count from 1970 in UTC, and times of day from midnight."""
     values = table[name]
     if values.dtype.kind == "m":
         return np.array(pd.Series(values).dt.total_seconds())
@@ -79,10 +102,11 @@ def seconds(table: Table, name: str, per_second: float) -> Scalars:
     if values.dtype.kind not in "fiu":
         if (times := regular_dates(table, values)) is not None:
             return times
-        codes, distinct = _distinct(values)
-        texts = [_plain(value) for value in distinct]
-        if not NUMBER.fullmatch(next(filter(None, texts), "0")):
-            return any_dates(table, name, codes, texts)
+        if not NUMBER.fullmatch(first := first_text(values) or "0"):
+            codes, typed = distinct_texts(values)
+            if TIME_OF_DAY.fullmatch(first):
+                return times_of_day(table, name, codes, typed)
+            return any_dates(table, name, codes, as_iso(typed, table.date_order))
     times = numbers(table, name)
     return times if per_second == 1 else times / per_second
 

@@ -1,12 +1,11 @@
-"""Which columns each table knows, and how a typed header maps to them."""
+"""The plain columns of each table, and the names that leave their meaning open."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from cvxloc.mission.vehicles import BODY_AXES
-from cvxloc.problem.errors import InputError, listing
 
 TIMES = {"time": 1.0, "time_ms": 1e3, "time_us": 1e6, "time_ns": 1e9}
 """Each time column, and how many of its units make a second."""
@@ -71,45 +70,39 @@ _SENSES = (
 )
 
 
-def _key(name: str) -> str:
+def key(name: str) -> str:
     """`Bearing (°)`, `bearingDeg` and `bearing_deg` are one name."""
     name = unicodedata.normalize("NFKC", name).casefold().replace("°", "deg").replace("μ", "u")
     return re.sub(r"[\W_]", "", name)
 
 
-_KNOWN = {
-    kind: {_key(name) + unit: name for name in names for unit in ("", *_OWN_UNITS.get(name, ()))}
+PLAIN = {
+    kind: {key(name) + unit: name for name in names for unit in ("", *_OWN_UNITS.get(name, ()))}
     for kind, names in COLUMNS.items()
 }
 # Up and down are lengths in a position, but speeds here.
-_KNOWN["velocities"] = {
-    **{key: name for key, name in _KNOWN["velocities"].items() if name not in BODY_AXES},
+PLAIN["velocities"] = {
+    **{key: name for key, name in PLAIN["velocities"].items() if name not in BODY_AXES},
     **{name + unit: name for name in BODY_AXES for unit in ("", *_OWN_UNITS["speed"])},
     "turnratedps": "turn_rate_deg",
     "turnrateenudps": "turn_rate_enu_deg",
 }
 
 
-def count_known(kind: str, header: Sequence[str]) -> int:
-    return len({_key(name) for name in header} & _KNOWN[kind].keys())
-
-
-def locate_columns(kind: str, header: Sequence[str], where: str) -> dict[str, int]:
-    """The position of each known column."""
-    found: dict[str, int] = {}
-    keys = [_key(name) for name in header]
-    for position, key in enumerate(keys):
-        name = _KNOWN[kind].get(key)
-        if name is not None and found.setdefault(name, position) != position:
-            raise InputError(f"{where}: there are two columns named {name}; keep one")
+def unclear_angles(
+    kind: str, header: Sequence[str], found: Collection[str], where: str
+) -> dict[str, str]:
+    """The refusals of angles that come under no clear name, by the column that is wanted."""
+    faults = {}
     for pattern, choices in _UNCLEAR.get(kind, {}).items():
-        for typed, key in zip(header, keys, strict=True):
-            if not found.keys() & choices and re.fullmatch(f"({pattern}){_ANY_UNIT}", key):
-                raise InputError(
-                    f"{where}: the column {typed.strip()!r} does not say both its unit and its "
-                    f"sense; name it one of {', '.join(choices)}{_SENSES * (len(choices) > 2)}"
-                )
-    return found
+        unclear = [name for name in header if re.fullmatch(f"({pattern}){_ANY_UNIT}", key(name))]
+        if unclear and not set(found) & set(choices):
+            faults[choices[0]] = (
+                f"{where}: the column {' or '.join(repr(name.strip()) for name in unclear)} does "
+                f"not say both its unit and its sense; name it one of {', '.join(choices)}"
+                f"{_SENSES * (len(choices) > 2)}"
+            )
+    return faults
 
 
 def unread_height(header: Sequence[str], beside_ranges: bool = False) -> str | None:
@@ -119,23 +112,18 @@ def unread_height(header: Sequence[str], beside_ranges: bool = False) -> str | N
         "[a-z]*(depth|height|altitude)" if beside_ranges else "altitude|height|elev|elevation|depth"
     )
     pattern = f"(alt|z|{stems})(m|cm|mm|km|ft|feet)?"
-    return next((name for name in header if re.fullmatch(pattern, _key(name))), None)
+    return next((name for name in header if re.fullmatch(pattern, key(name))), None)
 
 
-def unclear_turn_rate(where: str, header: Sequence[str]) -> InputError | None:
+def unclear_turn_rate(where: str, header: Sequence[str]) -> str | None:
     """The refusal of a column that looks like a turn rate, under a name that is not read."""
     pattern = (
         "((turn|yaw|heading)(ing)?rate|rateofturn|omega|ω|gyro|angular(vel|speed|rate|z)).*|wz?"
     )
-    for name in (name for name in header if re.fullmatch(pattern, _key(name))):
-        return InputError(
+    for name in (name for name in header if re.fullmatch(pattern, key(name))):
+        return (
             f"{where}: the column {name.strip()!r} does not say both its unit and its sense; name "
             f"it one of {', '.join(TURN_RATES)}. All are per second; plain names run clockwise, "
             "and _enu counter-clockwise, as in ROS"
         )
     return None
-
-
-def missing_column(where: str, wanted: str, header: Sequence[str]) -> InputError:
-    has = listing((repr(name[:40]) for name in header), 12) or "none"
-    return InputError(f"{where} lacks the column {wanted}; its columns are {has}")

@@ -58,10 +58,11 @@ def any_dates(table: Table, name: str, codes: Indices, texts: list[str]) -> Scal
     valid = np.array([date and date[0] for date in dates], dtype=object)
     times = since_1970(pd.to_datetime(valid, format="ISO8601", utc=True, errors="coerce"))
     given = np.array([text != "" for text in texts])
+    order = f" in the order {table.date_order}" if table.date_order else ""
     table.refuse(
         (given & np.isnan(times))[codes],
-        f"{name} is {{}}, which is neither a number nor an ISO 8601 date and time such as "
-        "2024-03-01T10:00:00Z",
+        f"{name} is {{}}, which is neither a number nor a date and time{order}; ISO 8601, as in "
+        "2024-03-01T10:00:00Z, is always read",
         table[name],
     )
     zoned = np.array([bool(date and date["zone"]) for date in dates])

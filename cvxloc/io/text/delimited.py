@@ -3,13 +3,16 @@
 import csv
 import io
 import re
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvxloc.io.text.cells import EMPTY, GROUPED, NUMBER
-from cvxloc.io.text.columns import count_known, locate_columns
+from cvxloc.io.text.columns import PLAIN, key
+from cvxloc.io.text.forms import BEACONS, TAGS, form_of
+from cvxloc.io.text.header import header_faults, is_complete, locate_columns
 from cvxloc.io.text.table import Table, rows_of
 from cvxloc.mission.tables import NAME_COLUMNS
 from cvxloc.problem.arrays import Indices
@@ -28,17 +31,20 @@ def _split(line: bytes, separator: str) -> list[str]:
     return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
 
 
-def parse_table(kind: str, file: str, data: bytes) -> Table | None:
-    """Parse UTF-8 text, or return None if it is blank."""
+def parse_table(kind: str, file: str, data: bytes, anchors: Collection[str] = ()) -> Table | None:
+    """Parse UTF-8 text, or return None if it is blank. `anchors` may head columns of ranges."""
     if not data or data.isspace():
         return None
     top = data[:_SAMPLE_BYTES].split(b"\n")[:_SAMPLE_LINES]
-    index, separator = _find_header(kind, file, top)
+    index, separator = _find_header(kind, file, top, anchors)
     header = _split(top[index], separator)
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{file} has {len(header):,} columns; the limit is {MAX_COLUMNS:,}")
-    positions = locate_columns(kind, header, f"{file}, line {index + 1}")
     table = Table(kind, file, header, {}, np.empty(0, int))
+    positions = locate_columns(table, f"{file}, line {index + 1}", anchors)
+    table.columns = {name: np.empty(0) for name in positions}
+    if header_faults(table):
+        return table  # without rows, for `prepare` to refuse together with any other
 
     # The body begins with the header's line end, so that every row follows one.
     body = data[sum(len(line) + 1 for line in top[: index + 1]) - 1 :]
@@ -62,14 +68,32 @@ def parse_table(kind: str, file: str, data: bytes) -> Table | None:
     return table
 
 
-def _find_header(kind: str, file: str, top: list[bytes]) -> tuple[int, str]:
+def _find_header(
+    kind: str, file: str, top: list[bytes], anchors: Collection[str]
+) -> tuple[int, str]:
     """The line and separator that give the most known names; a comment only if none is better."""
-    best = 0.0, 0, ","
-    for index, line in enumerate(top):
-        for separator in (s for s in _SEPARATORS if s.encode() in line):
-            score = count_known(kind, _split(line, separator)) - line.startswith(b"#") / 2
-            if score > best[0]:
-                best = score, index, separator
+
+    def search(count: Callable[[list[str]], float]) -> tuple[float, int, str]:
+        best = 0.0, 0, ","
+        for index, line in enumerate(top):
+            for separator in (s for s in _SEPARATORS if s.encode() in line):
+                score = count(_split(line, separator)) - line.startswith(b"#") / 2
+                if score > best[0]:
+                    best = score, index, separator
+        return best
+
+    targets = set(map(key, anchors))
+
+    def count_any(cells: list[str]) -> float:
+        # A row may well name a tag and an anchor, so those count only beside a surer name.
+        forms = {form_of(kind, cell) for cell in cells if key(cell) not in targets} - {None}
+        names = set(map(key, cells)) & {*targets, *TAGS, *BEACONS}
+        sure = {form for form in forms if form not in NAME_COLUMNS}
+        return len(forms) + len(names) / (1 + len(cells)) + 1 if sure else len(forms) / 4
+
+    best = search(lambda cells: len(set(map(key, cells)) & PLAIN[kind].keys()))
+    if not is_complete(kind, _split(top[best[1]], best[2])):
+        best = search(count_any)
     if not best[0]:
         first = next((line for line in top if line.strip()), b"").decode(errors="replace")
         raise InputError(
@@ -183,7 +207,7 @@ def _parse(table: Table, body: bytes, separator: str, positions: dict[str, int])
     seen = {
         name: {row[position].strip() for row in sample if len(row) > position} - set(EMPTY)
         for name, position in positions.items()
-        if name not in NAME_COLUMNS
+        if name not in (*NAME_COLUMNS, "date")
     }
     commas = [c for cells in seen.values() for c in cells if "," in c and NUMBER.fullmatch(c)]
     table.decimal_comma = any(separator == ";" or not GROUPED.fullmatch(c) for c in commas)
@@ -198,7 +222,9 @@ def _parse(table: Table, body: bytes, separator: str, positions: dict[str, int])
     text = header.encode() + body
 
     def read(floats: list[str]) -> pd.DataFrame:
-        types: dict[str, Any] = {name: object if name in seen else "category" for name in positions}
+        types: dict[str, Any] = {
+            name: "category" if name in NAME_COLUMNS else object for name in positions
+        }
         return pd.read_csv(
             io.BytesIO(text),
             sep=separator,

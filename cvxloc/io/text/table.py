@@ -20,6 +20,11 @@ class Table:
         header: the column names as typed.
         decimal_comma: the file as a whole writes 1,5 for 1.5.
         zoned: whether its dates have a time zone; None if its times are numbers.
+        faults: why it cannot be read, by the column concerned, or by "" for the whole file.
+        targets: the anchor of each column of ranges, if there is one for each anchor.
+        scales: what turns the cells of a column into metres or metres a second.
+        date_order: "dmy", "mdy" or "ymd", for dates that do not begin with a full year.
+        of_day: its times are times of day, without a date.
     """
 
     kind: str
@@ -30,6 +35,11 @@ class Table:
     decimal_comma: bool = False
     zoned: bool | None = None
     notices: list[Notice] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    targets: dict[str, str] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)
+    date_order: str | None = None
+    of_day: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
