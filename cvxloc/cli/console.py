@@ -43,7 +43,10 @@ def _printable(text: str) -> str:
 
 
 def warn(notices: Iterable[Notice]) -> None:
-    for notice in notices:
+    """Show each warning once, so that those of reading can be shown before the long work."""
+    shown = click.get_current_context().meta.setdefault("cvxloc.warnings", set())
+    for notice in (notice for notice in notices if notice not in shown):
+        shown.add(notice)
         click.echo(_printable(f"warning [{notice.code}]: {notice.message}"), err=True)
 
 

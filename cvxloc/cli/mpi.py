@@ -47,6 +47,7 @@ def localize_with_mpi(
             try:
                 check_destination(out, log)
                 job = Job(read_log(log), world.size, **flags)
+                console.warn(job.mission.warnings)
             except InputError as error:
                 refusal = error
         if not (refused := meet(world).bcast(refusal is not None)):

@@ -122,6 +122,7 @@ def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mis
 
     check_destination(out, log)
     mission = read_log(log)
+    console.warn(mission.warnings)
     stages = {name: value for name, value in flags.items() if name not in ("step", "noise")}
     if Settings(**stages).filters(len(mission.agents)):
         console.announce_compilation()

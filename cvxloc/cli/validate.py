@@ -42,11 +42,11 @@ def validate(log: Path, solvers: tuple[str, ...], as_json: bool, **flags: Any) -
 
     flags["noise"] = options.take_noise(flags)
     mission, bar = cvxloc.read_log(log), console.progress_bar("validating")
+    console.warn(mission.warnings)
     with console.one_thread():
         summary = cvxloc.validate(
             mission, solvers or options.SOLVER.choices, progress=bar, **flags
         ).summary()
-    console.warn(mission.warnings)
     if as_json:
         console.show_json(summary)
     else:
