@@ -6,13 +6,12 @@ import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 from cvxloc.io.logs.geodesy import LocalPlane
 from cvxloc.io.logs.vehicle_checks import respell_vehicles
 from cvxloc.io.text.columns import COLUMNS
-from cvxloc.io.text.encoding import read_bytes, to_utf8
+from cvxloc.io.text.encoding import to_utf8
 from cvxloc.io.text.local_dates import DATE_ORDERS
 from cvxloc.mission.grid import require_step
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
@@ -62,10 +61,6 @@ class Settings:
                 raise InputError(
                     f'encoding must be a code page such as "cp1252", not {self.encoding!r}'
                 )
-
-
-def read_settings(path: Path) -> Settings:
-    return parse_settings(read_bytes(path), path.name)
 
 
 def parse_settings(data: bytes, file: str) -> Settings:

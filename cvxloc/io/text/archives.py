@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from cvxloc.io.text import encoding
 from cvxloc.problem.errors import InputError
 
-_HARMLESS = 2**25  # bytes that any archive may unpack to
+_HARMLESS = 2**22  # bytes that any archive may unpack to
 _MOST_GROWTH = 150  # tables pack about tenfold, and a run of one byte a thousandfold
-_CHUNK = 2**20
+_AT_ONCE, _CHUNK = 2**26, 2**20  # bytes
 _OUTSIDE = re.compile(r"^[/\\]|^[A-Za-z]:|(^|[/\\])\.\.([/\\]|$)")
 
 
@@ -38,12 +38,13 @@ def _damage(name: str) -> Iterator[None]:
 
 
 def gunzip(data: bytes, name: str) -> bytes:
-    with _damage(name), gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-        start = stream.read(_HARMLESS)
+    packed = io.BytesIO(data)
+    with _damage(name), gzip.GzipFile(fileobj=packed) as stream:
+        start = stream.read(_AT_ONCE)
         # A gzip file does not state its size, so the rest is measured before any of it is kept.
-        size = len(start)
+        _check_size(name, size := len(start), packed.tell())
         while chunk := stream.read(_CHUNK):
-            _check_size(name, size := size + len(chunk), len(data))
+            _check_size(name, size := size + len(chunk), packed.tell())
         if size == len(start):
             return start
         stream.seek(0)
@@ -65,6 +66,7 @@ def open_zip(file: io.BufferedIOBase, name: str) -> zipfile.ZipFile:
 def unzip(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> bytes:
     if member.flag_bits & 1:
         raise InputError(f"{name} is locked by a password; unpack it first")
+    _check_size(name, member.file_size, member.compress_size)
     # Only these two can be stopped at the stated size, should that be false.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{name} is packed by an unusual method; unpack it first")

@@ -187,7 +187,12 @@ def _locate_wide(table: Table, found: dict[str, int], anchors: Collection[str], 
     }
     units = {spelt: f"range{end}" for end, unit in LENGTHS.items() for spelt in unit.spellings}
     for position, spelt in _free(table, found).items():
-        readings = [(exact.get(fold(table.header[position])), "range")] + [
+        name = fold(table.header[position])
+        # A column of numbers as names may have lost its leading zeros, which a header keeps.
+        whole = exact.get(name) or (
+            exact.get(str(int(name))) if re.fullmatch("[0-9]{1,19}", name) else None
+        )
+        readings = [(whole, "range")] + [
             (
                 loose[spelt[a:b]],
                 ranges.get(spelt[:a] + spelt[b:]) or (not a and units.get(spelt[b:])),
