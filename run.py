@@ -3,7 +3,7 @@
     python3 run.py demo [ARGUMENTS]        localise a simulated fleet with two solvers, and compare
     python3 run.py test [ARGUMENTS]        run the tests; the arguments go to pytest
     python3 run.py notebooks [ARGUMENTS]   open the lessons; the arguments go to Jupyter
-    python3 run.py install [EXTRAS]        only install, with any of: mpi bench notebooks test lint
+    python3 run.py install [EXTRAS]        only install, with:  bags mpi bench notebooks test lint
 
 simulate, solve, validate and convert work as demo does. What a job needs is installed into .venv
 beside this file, once. On Windows, type py for python3.
@@ -25,7 +25,7 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "cvxloc-installed.txt"
 
 COMMANDS = ("demo", "simulate", "solve", "validate", "convert")
-EXTRAS = ("mpi", "bench", "notebooks", "test", "lint")
+EXTRAS = ("bags", "mpi", "bench", "notebooks", "test", "lint")
 WITHOUT_WHEELS = ("mpi", "bench")  # on some systems, where their tests skip
 
 
@@ -92,7 +92,7 @@ def prepare(needed: list[str], wanted: tuple[str, ...] = ()) -> None:
             found = pip_install([extra], quiet=True)
             present.add(extra if found else f"no-{extra}")
             if not found:
-                say(f"the extra {extra} cannot be installed here, so its tests will skip")
+                say(f"the extra {extra} cannot be installed here, so what needs it is left out")
     else:
         raise SetupError(
             f"pip failed, for the reason above. Check the network and run this again; "
@@ -107,17 +107,19 @@ def run(module: str, arguments: list[str], folder: Path | None = None) -> int:
     # Ctrl-C reaches the job as well, which then ends in its own way.
     signal.signal(signal.SIGINT, lambda *_: None)
     command = [str(PYTHON), "-m", module, *arguments]
-    status = subprocess.call(command, cwd=folder, env={**os.environ, "PATH": path})
+    job = subprocess.Popen(command, cwd=folder, env={**os.environ, "PATH": path})
+    signal.signal(signal.SIGTERM, lambda *_: job.terminate())
+    status = job.wait()
     return status if status >= 0 else 128 - status
 
 
 def main(job: str = "", *rest: str) -> int:
     arguments = list(rest)
     if job in COMMANDS:
-        prepare([])
+        prepare([], ("bags",) if job == "convert" else ())
         return run("cvxloc", [job, *arguments])
     if job == "test":
-        prepare(["test"], WITHOUT_WHEELS)
+        prepare(["test", "bags"], WITHOUT_WHEELS)
         spread = ["--numprocesses=logical", "--maxprocesses=8", "--dist=worksteal"]
         return run("pytest", [*spread, *arguments], ROOT)
     if job == "notebooks":

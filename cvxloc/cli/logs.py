@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cvxloc.cli import console, options
+from cvxloc.problem.errors import InputError
 
 if TYPE_CHECKING:
     from cvxloc.mission.mission import Mission
 
-_destination = options.together(
-    click.option(
-        "-o", "--out", type=options.PATH, required=True, metavar="LOG", help="The log's folder."
-    ),
-    click.option("--overwrite", is_flag=True, help="Replace a log that cvxloc did not write."),
-)
+
+def _destination(required: bool) -> Any:
+    return options.together(
+        click.option(
+            "-o", "--out", type=options.PATH, required=required, metavar="LOG",
+            help="The log's folder.",
+        ),
+        click.option("--overwrite", is_flag=True, help="Replace a log that cvxloc did not write."),
+    )  # fmt: skip
 
 
 def _number(text: str) -> float:
@@ -109,7 +113,7 @@ def _save(mission: "Mission", out: Path, overwrite: bool) -> None:
 
 @click.command()
 @click.argument("scenario", type=options.SCENARIO, metavar="SCENARIO")
-@_destination
+@_destination(required=True)
 @click.option("--seed", type=int, default=0, show_default=True, help="Seed of the noise.")
 @click.option("--steps", type=int, help="Instants, 1 s apart.  [default: 200; swarm 60]")
 @click.option("--agents", type=int, help="Size of the swarm.  [default: 50]")
@@ -141,16 +145,41 @@ def simulate(scenario: str, out: Path, overwrite: bool, **flags: Any) -> None:
     _save(cvxloc.simulate(scenario, **given), out, overwrite)
 
 
-@click.command()
+@click.command(short_help="Turn a device's own files, a ROS bag, MRCLAM or .pyfg into a log.")
 @click.argument("source", type=options.PATH)
-@_destination
+@_destination(required=False)
+@click.option(
+    "--map",
+    "map_file",
+    type=options.PATH,
+    metavar="MAP",
+    help="A TOML file that says which field of SOURCE holds each column.",
+)
 @click.option(
     "--no-compass",
     is_flag=True,
-    help="Keep the robots' own turn rates, and take no heading from the reference.",
+    help="MRCLAM and .pyfg: keep the robots' own turn rates, and no heading from the reference.",
 )
-def convert(source: Path, out: Path, overwrite: bool, no_compass: bool) -> None:
-    """Turn an MRCLAM folder or a .pyfg file into a log."""
-    from cvxloc.io.formats.convert import convert
+def convert(
+    source: Path, out: Path | None, overwrite: bool, map_file: Path | None, no_compass: bool
+) -> None:
+    """Turn a folder, a table, a workbook, a ROS bag, MRCLAM or a .pyfg file into a log.
 
-    _save(convert(source, compass=not no_compass), out, overwrite)
+    If SOURCE needs a map and has none, its fields and a draft map are printed.
+    """
+    from cvxloc.io.formats.convert import NeedsMap, convert
+    from cvxloc.io.formats.maps.draft import draft_map
+
+    missing = click.UsageError("Missing option '-o' / '--out'.")
+    if map_file is not None and out is None:
+        raise missing
+    try:
+        mission = convert(source, compass=not no_compass, map_file=map_file)
+    except NeedsMap as error:
+        click.echo(draft_map(source), nl=False)
+        raise InputError(
+            f"{error}. Save the draft as map.toml, fill in its blanks, and add --map map.toml"
+        ) from None
+    if out is None:
+        raise missing
+    _save(mission, out, overwrite)

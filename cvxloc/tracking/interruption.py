@@ -9,7 +9,7 @@ from cvxloc.mission.tracks import Tracks
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C in `localize`. `tracks` holds the finished instants, without residuals or diagnosis."""
+    """Ctrl-C in `localize`. `tracks` holds the finished instants, with no diagnosis."""
 
     def __init__(self, tracks: Tracks) -> None:
         super().__init__()
