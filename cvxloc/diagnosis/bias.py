@@ -5,32 +5,25 @@ fitted together with them.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
+from cvxloc.diagnosis.rereadings.rereading import Rereading, assigned
 from cvxloc.diagnosis.samples import SUSPECT, Sample
 from cvxloc.diagnosis.steady_errors import MATTERS
+from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE
+from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import Indices, Scalars
 from cvxloc.problem.errors import Notice
 from cvxloc.problem.terms import ANCHOR
-from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.solvers.linear import normal_equations
 from cvxloc.solvers.refine import Refiner
 
 _PASSES = 5
-_CHANCE = 4.0  # the scatter among links that white noise can give, in units of its own variance
-
-
-class Bias(NamedTuple):
-    """`noise` is the standard deviation of the ranges once the bias is taken off."""
-
-    notice: Notice
-    noise: float
 
 
 def ranged(sample: Sample) -> np.ndarray:
@@ -84,12 +77,6 @@ def by_link(timeline: Timeline, samples: list[Sample]) -> tuple[Indices, Scalars
     return link[order], residual[order]
 
 
-def _link_scatter(link: Indices, residual: Scalars) -> float:
-    """The variance of a mean over links that each have a steady error of their own."""
-    steady = pd.Series(residual).groupby(link).agg(["median", "size"])
-    return float(((steady["median"] * steady["size"] / len(link)) ** 2).sum())
-
-
 def persistence(link: Indices, residual: Scalars) -> float:
     """How many successive residuals of a link are worth one independent residual."""
     changes = np.diff(residual)[np.diff(link) == 0]
@@ -99,32 +86,26 @@ def persistence(link: Indices, residual: Scalars) -> float:
     return max(4 * np.median(residual**2) / max(np.median(changes**2), 1e-12) - 1, 1.0)
 
 
-def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bias | None:
+def _shortened(bias: float, log: Mission) -> Mission:
+    return assigned(log, "sightings", range=np.maximum(column(log.sightings, "range") - bias, 0.0))
+
+
+def suggest_offset(tracks: Tracks, samples: list[Sample]) -> tuple[list[Rereading], float]:
+    """The rereading, if any, and the standard deviation of the ranges under it."""
     if not (samples := [sample for sample in samples if ranged(sample).any()]):
-        return None
+        return [], np.nan
     level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
     for _ in range(_PASSES):
         # A level below the residuals would have the robust loss reject the very evidence.
         sigma = max(level, scatter(samples))
         samples = [_refit(sample, change, sigma) for sample in samples]
-        information, pull = np.array([_evidence(sample) for sample in samples]).T
-        change = pull.sum() / (information.sum() + sigma**-2 * 1e-3)
+        information, pull = np.array([_evidence(sample) for sample in samples]).sum(axis=0)
+        change = pull / (information + sigma**-2 * 1e-3)
         bias += change
-        if abs(bias) * np.sqrt(information.sum()) < SUSPECT:
-            return None
-
-    # Errors that are correlated in time show in windows that disagree, or in slow residuals. Three
-    # imagined windows that agree steady the former in a short log.
-    disagreement = (np.sum(pull**2 / np.maximum(information, 1e-9)) + 3) / (len(samples) + 2)
-    link, residual = by_link(timeline, samples)
-    inflation = max(disagreement, persistence(link, residual))
-    # A poor survey leaves each link a steady error, which more rows do not average away. The fit
-    # hides about half of it.
-    inflation += 2 * max(_link_scatter(link, residual) * len(link) / sigma**2 - _CHANCE, 0.0)
-    error = np.sqrt(inflation / information.sum())
-    noise = scatter(samples)
-    if abs(bias) < max(REJECTED * error, MATTERS * noise):
-        return None
+        if abs(bias) * np.sqrt(information) < SUSPECT:
+            return [], np.nan
+    if abs(bias) < MATTERS * (noise := scatter(samples)):
+        return [], np.nan
     action = f"subtract {bias:.2f} m from" if bias > 0 else f"add {-bias:.2f} m to"
     message = (
         f"Throughout the log, the ranges are about {abs(bias):.2f} m too "
@@ -132,4 +113,4 @@ def range_bias(timeline: Timeline, tracks: Tracks, samples: list[Sample]) -> Bia
         f"offset was not taken out. If the cause is a delay, {action} every range; a wrong "
         "speed of sound looks much the same."
     )
-    return Bias(Notice("range_bias", message), noise)
+    return [Rereading(Notice("range_bias", message), partial(_shortened, bias))], noise

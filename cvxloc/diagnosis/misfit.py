@@ -64,6 +64,17 @@ def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
     return not any(found > 2 * level for found, level in levels)
 
 
+def persists(tracks: Tracks) -> bool:
+    """Whether a link's successive residuals are alike, as a mistake leaves them and noise does not."""
+    rows = tracks.residuals
+    link = pd.factorize(rows["agent"])[0] * len(rows) + pd.factorize(rows["target"])[0]
+    order = np.argsort(link, kind="stable")
+    same = np.diff(link[order]) == 0
+    signs = np.sign(rows[["residual_m", "residual_deg"]].fillna(0.0).to_numpy(float))[order]
+    agreement = (signs[1:] * signs[:-1])[same]
+    return bool((agreement.sum(axis=0) > REJECTED * np.sqrt(np.abs(agreement).sum(axis=0))).any())
+
+
 def poor_fit(tracks: Tracks, timeline: Timeline) -> Notice | None:
     return _wild_rows(tracks) or _absurd_noise(tracks, timeline)
 

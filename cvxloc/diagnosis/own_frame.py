@@ -40,6 +40,15 @@ class OwnFrame:
         """The heading that each row's velocity refers to."""
         return self.at(self.times - self.seconds / 2, angles) if self.integrates else angles
 
+    def path(self, angles: Scalars | None = None) -> np.ndarray:
+        """Dead reckoning to each row, as north + i east; with other `angles`, if given."""
+        rows, angles = self.rows, self.angles if angles is None else angles
+        speed = column(rows, "speed") * np.cos(np.radians(np.nan_to_num(column(rows, "pitch_deg"))))
+        own = np.where(np.isnan(speed), column(rows, "forward") + 1j * column(rows, "right"), speed)
+        turned = own * np.exp(1j * np.radians(self.midway(angles)))
+        velocity = np.where(np.isnan(turned), column(rows, "vy") + 1j * column(rows, "vx"), turned)
+        return np.asarray(np.nancumsum(velocity * self.seconds))
+
 
 def interpolate_angles(times: Scalars, stamps: Scalars, angles: Scalars) -> Scalars:
     """The short way round, between the angles that are known."""

@@ -1,7 +1,5 @@
 """A few windows from across the log, fitted afresh, on which to try explanations of a misfit."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +7,7 @@ import numpy as np
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import Vectors
-from cvxloc.problem.errors import Notice
 from cvxloc.problem.horizon import Horizon
-from cvxloc.problem.terms import Terms
 from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.newton import solve_newton
 from cvxloc.solvers.search import best_fit
@@ -45,21 +41,6 @@ def fit_afresh(horizon: Horizon, start: Vectors | None = None) -> Sample:
     if start is None or not np.isfinite(start).all():
         start = solve_newton(horizon).positions
     return Sample(horizon, *best_fit(horizon, start, robust=True)[:2])
-
-
-class Explanation(NamedTuple):
-    """A fault that the log may have, and how a window's terms would be without it."""
-
-    notice: Notice
-    correct: Callable[[Horizon, Terms], Terms]
-
-    def cost(self, samples: list[Sample]) -> float:
-        """Of the worst windows, once corrected."""
-        total = 0.0
-        for horizon, _, _ in worst_of(samples):
-            terms, bearings = (self.correct(horizon, t) for t in (horizon.terms, horizon.bearings))
-            total += fit_afresh(replace(horizon, terms=terms, bearings=bearings)).fit.cost
-        return total
 
 
 def worst_of(samples: list[Sample]) -> list[Sample]:

@@ -1,17 +1,13 @@
-"""Are some anchors not where the survey says, or under each other's names?"""
-
-from dataclasses import replace
-from itertools import combinations
+"""Are some anchors not where the survey says?"""
 
 import numpy as np
 import pandas as pd
 
-from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, Explanation, Sample, worst_of
+from cvxloc.diagnosis.samples import LEAST_ROWS, Sample
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.arrays import lengths
 from cvxloc.problem.errors import Notice, listing
-from cvxloc.problem.horizon import Horizon
-from cvxloc.problem.terms import ANCHOR, Terms
+from cvxloc.problem.terms import ANCHOR
 from cvxloc.solvers.likelihood import CAUCHY_SCALE
 
 
@@ -42,45 +38,6 @@ def suspect_anchors(timeline: Timeline, samples: list[Sample]) -> pd.DataFrame:
     off = (medians[["along", "across"]] > CAUCHY_SCALE * scatter).any(axis=1)
     enough = table.groupby(anchor).size() >= LEAST_ROWS
     return medians[off & enough].sort_values("metres", ascending=False)
-
-
-def _swap(timeline: Timeline, first: int, second: int) -> Explanation:
-    rows = timeline.rows
-
-    def place(anchor: int, time: float) -> np.ndarray:
-        own = np.flatnonzero((rows.kind == ANCHOR) & (rows.target == anchor))
-        return rows.offset[own[np.abs(rows.time[own] - time).argmin()]]
-
-    def exchange(horizon: Horizon, terms: Terms) -> Terms:
-        ways = np.array([place(second, time) - place(first, time) for time in horizon.times])
-        target = np.where(terms.kind == ANCHOR, rows.target[terms.source], -1)
-        sign = 1.0 * (target == first) - (target == second)
-        moves = sign[:, None] * ways[horizon.node_instant[terms.head]]
-        return replace(terms, offset=terms.offset + moves)
-
-    message = (
-        f"Throughout the log, the sightings fit far better with the positions of "
-        f"{timeline.anchors[first]} and {timeline.anchors[second]} exchanged. Their names are "
-        "probably swapped in the survey; correct it and solve again."
-    )
-    return Explanation(Notice("anchor_mismatch", message), exchange)
-
-
-def swapped_anchors(
-    timeline: Timeline, samples: list[Sample], suspects: pd.DataFrame
-) -> Explanation | None:
-    """The exchange of two anchors that best explains the misfit, if one explains most of it."""
-    if suspects.empty:
-        return None
-    seen = np.unique(timeline.rows.target[timeline.rows.kind == ANCHOR]).tolist()
-    others = [(a, b) for a in suspects.index for b in seen if b not in suspects.index]
-    pairs = [*combinations(suspects.index, 2), *others][:MOST_TRIED]
-    swaps = [_swap(timeline, *sorted(pair)) for pair in pairs]
-    costs = [swap.cost(samples) for swap in swaps]
-    if 2 * min(costs, default=np.inf) >= sum(sample.fit.cost for sample in worst_of(samples)):
-        return None
-    # In a symmetric survey several swaps fit alike; the first is among the suspects.
-    return next(s for s, cost in zip(swaps, costs, strict=True) if cost <= 1.05 * min(costs) + 1)
 
 
 def misplaced_anchors(timeline: Timeline, suspects: pd.DataFrame) -> Notice | None:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from cvxloc.diagnosis.samples import LEAST_ROWS
 from cvxloc.diagnosis.times import period
 from cvxloc.mission.measurements import Measurements, line_numbers
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
+from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import ANCHOR, FIX, MOTION
 
@@ -55,6 +57,22 @@ def missing_heading(mission: Mission) -> Notice | None:
         f"Only the length was used of {int(lacking.sum())} velocities (first at "
         f"{mission.file('velocities')} line {line_numbers(table)[lacking].min()}), as a direction "
         "needs a heading.",
+    )
+
+
+def zero_ranges(mission: Mission, tracks: Tracks) -> Notice | None:
+    table = mission.sightings
+    if len(zeros := line_numbers(table)[column(table, "range") == 0]) < LEAST_ROWS:
+        return None
+    rows = tracks.outliers
+    rows = rows[rows["kind"].isin(("link", "anchor")) & rows["line"].isin(zeros)]
+    if len(rows) < LEAST_ROWS:
+        return None
+    return Notice(
+        "bad_range",
+        f"{len(rows)} ranges of exactly 0 to {listing(rows['target'].unique())} contradict the "
+        f"other rows, and were taken as no data, first at {mission.file('sightings')} line "
+        f"{rows['line'].min()}. Has a radio failed?",
     )
 
 

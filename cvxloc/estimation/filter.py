@@ -12,6 +12,7 @@ from cvxloc.estimation.entries import fading_variance, value
 from cvxloc.estimation.evidence import mixture, observe
 from cvxloc.estimation.gyro import begin_steering, orient, seek_heading
 from cvxloc.estimation.heading import bow_at, has_gyro, is_oriented, known_error, lever_arm
+from cvxloc.estimation.kalman import spread
 from cvxloc.estimation.motion import predict, swerve
 from cvxloc.estimation.places import keep_side, use_anchor, use_fix, use_start
 from cvxloc.estimation.report import report
@@ -27,6 +28,7 @@ from cvxloc.estimation.sighting import (
 from cvxloc.estimation.state import ROOM, State, Tape
 from cvxloc.estimation.vectors import LINEAR, norm, plus, store, wrapped
 from cvxloc.estimation.velocity import use_velocity
+from cvxloc.solvers.likelihood import REJECTED
 
 OPERATIONS_PER_BODY = 64
 """More than a row takes for each body that it concerns."""
@@ -78,6 +80,12 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
         else:
             innovation = bearing_innovation(state, tape, row, part)
         noise, miss, doubt = white_noise(state, row, part), row.check[part, 0], row.check[part, 1]
+        # A radio that hears nothing may write a range of 0, which must teach no level.
+        gate = REJECTED**2 * (spread(state) + noise[2])
+        if row.value[0] == 0 and header.outliers and innovation**2 > gate:
+            fit.used, fit.surprise[0], fit.residual[0] = True, math.inf, innovation
+            fit.sigma[0] = math.sqrt(noise[2])
+            break
         if part == 0 and math.isnan(row.about[0]):
             noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bend
         elif part == 1 and row.relative:

@@ -86,6 +86,14 @@ class Window:
         rows = _in_frames(rows, fits, free)
         ends = np.where(free[:, :, None], np.nan, fits["ends"])
         usable = free.any(axis=1) & (free | np.isfinite(ends[:, :, 0])).all(axis=1)
+        # A range of 0 may be a radio's way to say nothing, so it serves only for want of others.
+        ranges = np.where(
+            usable & (rows["kind"] == kinds.SIGHTING_ROW), rows["value"][:, 0], np.nan
+        )
+        usable &= ~(
+            (ranges == 0)
+            & np.isin(bodies, bodies[free & (ranges > 0)[:, None]]).any(axis=1, where=free)
+        )
         depths = rows[rows["kind"] == kinds.DEPTH_ROW]
         chosen = np.flatnonzero(usable & (rows["kind"] >= kinds.FIX_ROW))
         self.problem: Unoriented | None = None

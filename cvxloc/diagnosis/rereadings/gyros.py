@@ -7,24 +7,26 @@ Points are complex numbers, as in `shapes.py`.
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from cvxloc.diagnosis.conventions import BETTER, TIE
 from cvxloc.diagnosis.own_frame import OwnFrame, own_frames
-from cvxloc.diagnosis.readings import READINGS, describe
+from cvxloc.diagnosis.rereadings.angles import READINGS, convention, describe, reread
+from cvxloc.diagnosis.rereadings.excerpt import Excerpts
+from cvxloc.diagnosis.rereadings.rereading import Rereading, assigned
+from cvxloc.diagnosis.rereadings.shapes import fit_to_points, fit_to_ranges
 from cvxloc.diagnosis.samples import LEAST_ROWS, MOST_TRIED, WINDOWS
-from cvxloc.diagnosis.shapes import fit_to_points, fit_to_ranges
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tables import column
 from cvxloc.mission.tracks import OK, Tracks
 from cvxloc.problem.arrays import Indices, Scalars, wrap_degrees
-from cvxloc.problem.errors import Notice, listing
 
 _SECONDS = 30.0  # long enough to turn, and too short for a gyro to drift
 _POINTS = 24  # of one stretch
+_BETTER, _ALIKE = 2.5, 1.2  # ratios of misfits
 _RADIAN = 180 / np.pi
 
 _TURNS = {
@@ -137,18 +139,12 @@ def _better_readings(
     usable = np.flatnonzero(usable & (frame.times[0] <= times) & (times <= frame.times[-1]))
     # Ranges alone let a path slide and turn more freely, so it takes a longer one to show a fault.
     chosen = usable[_stretches(times[usable], _SECONDS if aimed else 3 * _SECONDS)]
-    table = frame.rows
-    speed = column(table, "speed") * np.cos(np.radians(np.nan_to_num(column(table, "pitch_deg"))))
-    velocity = np.where(
-        np.isnan(speed), column(table, "forward") + 1j * column(table, "right"), speed
-    )
-    if not len(chosen) or np.isnan(velocity).all():
+    if not len(chosen) or not frame.path().any():
         return []
 
     times, level = times[chosen], column(rows, "level")[chosen]
     headings, bearings = _readings(frame, column(rows, "bearing")[chosen])
-    moves = (velocity * frame.seconds * _unit(frame.midway(a)) for a in headings.values())
-    paths = np.array([np.interp(times, frame.times, np.nancumsum(steps)) for steps in moves])
+    paths = np.array([np.interp(times, frame.times, frame.path(a)) for a in headings.values()])
     if aimed:
         bows = np.array(
             [frame.at(times, a) if frame.integrates else 0 * times for a in headings.values()]
@@ -159,10 +155,10 @@ def _better_readings(
         misfits = fit_to_ranges(paths, world[chosen], level, estimates[chosen]).repeat(
             len(bearings)
         )
-    if BETTER * misfits.min() > misfits[0]:
+    if _BETTER * misfits.min() > misfits[0]:
         return []
     names = list(product(headings, bearings))
-    return [names[k] for k in np.flatnonzero(misfits <= TIE * misfits.min())]
+    return [names[k] for k in np.flatnonzero(misfits <= _ALIKE * misfits.min())]
 
 
 def _in_words(readings: list[Reading]) -> str:
@@ -174,9 +170,23 @@ def _in_words(readings: list[Reading]) -> str:
     return ", or else with ".join(filter(None, alone)) or " and ".join(readings[0])
 
 
-def gyro_convention(mission: Mission, tracks: Tracks) -> Notice | None:
+def _reread(reading: Reading, who: list[str], log: Mission) -> Mission:
+    headings, bearings = reading
+    if headings not in _TURNS or bearings not in _RELATIVE:
+        by_words = {describe(*pair): name for name in READINGS for pair in (("", name), (name, ""))}
+        return reread(by_words[bearings], by_words[headings], who, log)
+    rates = column(log.velocities, "turn_rate_deg")
+    rates = np.where(log.velocities["agent"].isin(who), _TURNS[headings], 1.0) * rates
+    angles = wrap_degrees(column(log.sightings, "relative_bearing_deg"))
+    angles *= np.where(log.sightings["agent"].isin(who), _RELATIVE[bearings], 1.0)
+    log = assigned(log, "velocities", turn_rate_deg=rates)
+    return assigned(log, "sightings", relative_bearing_deg=angles)
+
+
+def suggest_gyros(excerpts: Excerpts) -> list[Rereading]:
+    mission, tracks = excerpts.mission, excerpts.tracks
     if not (frames := own_frames(mission)):
-        return None
+        return []
     sightings, places = mission.sightings, _places(mission, tracks)
     near = set(sightings["agent"][sightings["target"].isin(mission.anchor_names)])
     agents, votes = [a for a in mission.agents if a in frames], defaultdict(list)
@@ -190,9 +200,8 @@ def gyro_convention(mission: Mission, tracks: Tracks) -> Notice | None:
         if votes:
             most = max(votes.values(), key=len)
             best = [reading for reading, voters in votes.items() if voters == most]
-            return Notice(
-                "bearing_convention",
-                f"Throughout the log, the rows of {listing(most)} fit far better with "
-                f"{_in_words(best)}. Do not trust these estimates.",
-            )
-    return None
+            simplest = min(best, key=lambda reading: sum(map(bool, reading)))
+            # A fault of the first few that are tried is taken to be the whole fleet's.
+            who = agents if len(most) == min(len(group), MOST_TRIED) else most
+            return [Rereading(convention(most, _in_words(best)), partial(_reread, simplest, who))]
+    return []

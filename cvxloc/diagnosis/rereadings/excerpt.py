@@ -1,0 +1,155 @@
+"""A small part of a log, on which rereadings are tried at a cost that does not grow with the log."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvxloc.diagnosis.own_frame import with_north
+from cvxloc.diagnosis.rereadings.rereading import Rereading
+from cvxloc.diagnosis.samples import fit_afresh
+from cvxloc.mission.grid import LARGEST_STEP
+from cvxloc.mission.mission import Mission
+from cvxloc.mission.noise import FLOORS, Noise
+from cvxloc.mission.tables import column
+from cvxloc.mission.tracks import Tracks
+from cvxloc.problem.arrays import lengths
+from cvxloc.problem.errors import InputError, SolverError
+from cvxloc.solvers.likelihood import Fit
+
+TIMED = ("sightings", "velocities", "fixes", "depths", "anchors")
+
+_AGENTS = 4
+_INSTANTS = 24  # of the window that screens a rereading
+_BETTER = 0.2  # what it must take off the mean logarithm of the residuals there
+_ALIKE = 0.9  # the share of the best gain from which another fits as well
+
+
+class Misfit(NamedTuple):
+    """Minus the log likelihood of a term: with the noise levels `free`, and with the paper's."""
+
+    free: float
+    stated: float
+
+
+def _misfit(fit: Fit, scale: float) -> Misfit:
+    """A scene that has shrunk by `scale` must not seem to fit better for that alone."""
+    model, logs = fit.model, []
+    parts = np.abs(fit.along) / scale, lengths(fit.across) / np.where(model.polar, 1.0, scale)
+    for part, weight in zip(parts, (model.weight_along, model.weight_across[:, 0]), strict=True):
+        for kind in np.unique(model.terms.kind[weight > 0]):
+            own = part[(weight > 0) & (model.terms.kind == kind)]
+            # The upper decile sees one wrong anchor among several, and no rare outlier.
+            logs += [np.log(np.quantile(own, 0.9) + FLOORS[0])] * len(own)
+    return Misfit(float(np.mean(logs)), fit.cost / len(model.terms))
+
+
+class Excerpts:
+    """Of a few agents that see anchors, with at most one sighting of a link in a step.
+
+    Attributes:
+        step: the run's, or the usual time between a link's sightings if that is longer.
+        misses: the run's residuals, with their `size` in σ.
+    """
+
+    def __init__(self, mission: Mission, tracks: Tracks) -> None:
+        self.mission, self.tracks, rows = mission, tracks, tracks.residuals
+        self._cuts: dict[float, Mission] = {}
+        sizes = rows["residual_m"] / rows["sigma_m"], rows["residual_deg"] / rows["sigma_deg"]
+        self.misses = rows.assign(size=np.fmax(*(np.abs(size.to_numpy(float)) for size in sizes)))
+
+    @cached_property
+    def agents(self) -> list[str]:
+        """Those that fit worst, of the ones that anchors or fixes hold."""
+        rows = self.misses
+        held = rows["kind"].isin(("anchor", "fix")).groupby(rows["agent"]).any()
+        ranked = pd.DataFrame({"held": held, "size": rows.groupby("agent")["size"].mean()})
+        ranked = ranked.sort_values(["held", "size"], ascending=False)
+        return list(dict.fromkeys([*ranked.index, *self.mission.agents]))[:_AGENTS]
+
+    @cached_property
+    def _sightings(self) -> pd.DataFrame:
+        rows, kept = self.mission.sightings, [*self.agents, *self.mission.anchor_names]
+        return rows[rows["agent"].isin(kept) & rows["target"].isin(kept)].sort_values("time")
+
+    @cached_property
+    def step(self) -> float:
+        gaps = self._sightings.groupby(["agent", "target"])["time"].diff()
+        usual = np.nan_to_num(gaps[gaps > 0].median())
+        return float(np.clip(usual, self.tracks.settings["step"], LARGEST_STEP))
+
+    @cached_property
+    def _worst_time(self) -> float:
+        rows = self.misses[
+            self.misses["agent"].isin(self.agents) & (self.misses["kind"] != "motion")
+        ]
+        if rows.empty:
+            return float(self.tracks.times[0])
+        stretch = (rows["time"] - rows["time"].min()) // (_INSTANTS * self.step)
+        worst = np.log1p(rows["size"]).groupby(stretch).sum().idxmax()
+        return float(rows["time"][stretch == worst].mean())
+
+    def cut(self, instants: float, time: float | None = None, margin: float = 0.0) -> Mission:
+        """So many steps round a time, by default where the run fitted worst, with no stated noise.
+        The tables other than the sightings reach further, by `margin` seconds."""
+        mission, span, rows = self.mission, instants * self.step, self._sightings
+        first, last = (rows["time"] if len(rows) else pd.Series(self.tracks.times)).iloc[[0, -1]]
+        start = max(
+            min((self._worst_time if time is None else time) - span / 2, last - span), first
+        )
+        rows = rows[rows["time"].between(start, start + span)]
+        keys = rows[["agent", "target"]].assign(
+            instant=np.ceil((rows["time"] - start) / self.step - 1e-6)
+        )
+        rows = rows[~keys.duplicated(keep="last")]
+        tables: dict[str, Any] = {
+            "sightings": rows.drop(columns=["range_sigma", "bearing_sigma_deg"], errors="ignore")
+        }
+        for name in TIMED[1:]:
+            rows = getattr(mission, name)
+            near = ~(
+                np.abs(column(rows, "time") - start - span / 2) > span / 2 + margin + self.step
+            )
+            tables[name] = rows[
+                near if name == "anchors" else near & rows["agent"].isin(self.agents)
+            ]
+        # An anchor that has no position here must not turn into an agent.
+        gone = list(set(mission.anchor_names) - set(tables["anchors"]["anchor"]))
+        rows = tables["sightings"]
+        tables["sightings"] = rows[~rows[["agent", "target"]].isin(gone).any(axis=1)]
+        return replace(mission, **tables, noise=Noise(), truth=None, step=self.step)
+
+    def misfit(self, rereading: Rereading | None, margin: float = 0.0) -> Misfit:
+        """Of one window. It takes a few milliseconds, and needs no filter."""
+        if margin not in self._cuts:
+            self._cuts[margin] = with_north(self.cut(_INSTANTS, margin=margin), self.tracks)
+        try:
+            mission = (
+                self._cuts[margin] if rereading is None else rereading.change(self._cuts[margin])
+            )
+            start, timeline = mission.sightings["time"].min(), mission.timeline()
+            first = int(np.nan_to_num(start - timeline.grid.origin) // self.step) if margin else 0
+            last = min(first + _INSTANTS + 1, timeline.steps - 1)
+            horizon = timeline.assemble(timeline.cut(first, last, hindsight=True)[0], first, last)
+            if horizon.node_count:
+                return _misfit(fit_afresh(horizon).fit, rereading.scene_factor if rereading else 1)
+        except (InputError, SolverError):
+            pass
+        return Misfit(np.inf, np.inf)
+
+    @cached_property
+    def _as_logged(self) -> Misfit:
+        return self.misfit(None)
+
+    def screen(self, rereadings: Iterable[Rereading], margin: float = 0.0) -> list[Rereading]:
+        """Those that fit one window best, in their order, if that is clearly better than as logged."""
+        misfits, logged = (
+            ((each, self.misfit(each, margin)) for each in rereadings),
+            self._as_logged,
+        )
+        gains = {each: logged.free - m.free for each, m in misfits if m.stated < logged.stated}
+        best = max(gains.values(), default=0.0)
+        return [each for each, gain in gains.items() if best > _BETTER and gain >= _ALIKE * best]

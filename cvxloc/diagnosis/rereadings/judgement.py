@@ -1,0 +1,50 @@
+"""Naming a rereading only if it raises the evidence decisively.
+
+The filter reads an excerpt both ways, and each time learns its noise levels and steady errors
+afresh. So a rereading must beat the best account that can be given of the log as it stands.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvxloc.diagnosis.rereadings.excerpt import Excerpts
+from cvxloc.diagnosis.rereadings.rereading import Rereading
+from cvxloc.problem.errors import InputError, SolverError
+from cvxloc.solvers.search import TIE
+
+_INSTANTS, _ROWS = 120, 3000  # the most that an excerpt has
+_MISFIT = 0.02  # log evidence per sighting that a needless change can gain, as no model is exact
+
+
+def _gain(excerpts: Excerpts, rereading: Rereading, calibrate: bool) -> float:
+    """In log evidence, beyond what would be decisive."""
+    from cvxloc.estimation.assessment import assess  # Numba takes a while to import
+
+    log = excerpts.cut(_INSTANTS, rereading.time)
+    share = min(_ROWS / max(len(log.sightings) + len(log.velocities), 1), 1.0)
+    log = excerpts.cut(_INSTANTS * share, rereading.time, abs(rereading.lag))
+    try:
+        logged = assess(log, log.step, calibrate)
+        mended = assess(rereading.change(log), log.step * rereading.time_factor, calibrate)
+    except (InputError, SolverError):
+        return -np.inf
+    # Densities compare only in one unit. A number that went unscored counts as a poor fit.
+    evidence = np.array([logged.evidence, mended.evidence])
+    evidence[1] += mended.ranges * np.log(rereading.range_factor)
+    counts = np.maximum([logged.scored, mended.scored], 1)
+    evidence += (counts.max() - counts) * ((evidence / counts).min() - 1)
+    import os
+
+    if os.environ.get("V"):
+        print("   GAIN", rereading.notice.message[:130], logged, mended, evidence[1] - evidence[0])
+    decisive = (1 if rereading.foretold else 2) * TIE + _MISFIT * len(log.sightings)
+    return float(evidence[1] - evidence[0] - decisive)
+
+
+def decide(
+    excerpts: Excerpts, suggested: Sequence[Rereading], calibrate: bool = True
+) -> Rereading | None:
+    """The one that gains most, if any is decisive."""
+    gains = [_gain(excerpts, rereading, calibrate) for rereading in suggested]
+    return suggested[int(np.argmax(gains))] if max(gains, default=0.0) > 0 else None

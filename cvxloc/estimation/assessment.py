@@ -1,0 +1,45 @@
+"""The evidence of a short log, once its levels and steady errors have been learnt."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.estimator import Estimator
+from cvxloc.estimation.levels import Beliefs
+from cvxloc.estimation.places import HANDICAP
+from cvxloc.mission.grid import SECOND
+from cvxloc.mission.tables import Tables
+from cvxloc.mission.timeline import mission_grid
+from cvxloc.solvers.newton import solve_newton
+
+_WINDOW = 10  # instants
+
+
+class Assessment(NamedTuple):
+    """The log evidence; how many numbers it covers; and how many of those are ranges."""
+
+    evidence: float
+    scored: int
+    ranges: int
+
+
+def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
+    grid, steps = mission_grid(log, step)
+    beliefs = Beliefs(calibrate=calibrate)
+    estimator = Estimator(log.dimension, step, _WINDOW, beliefs, solve_newton, robust=True)
+    estimator.archive, rows = [], estimator.roster.read(log, grid)
+    instants, first = np.unique(grid.instant_of(rows["time"] * SECOND), return_index=True)
+    for part, tick in zip(np.split(rows, first[1:]), grid.tick_of(instants), strict=True):
+        estimator.advance(part, tick / SECOND)
+
+    rows, fits, events = estimator.finish()
+    # A fresh start is placed by the very rows that it then predicts.
+    starts = events["agent"][events["kind"] == kinds.START]
+    restarts = len(starts) - len(np.unique(starts))
+    scored = np.isfinite(fits["surprise"])
+    return Assessment(
+        float(estimator.leader.state.header["evidence"][0]) - HANDICAP * restarts,
+        int(scored.sum()),
+        int(scored[rows["kind"] == kinds.SIGHTING_ROW, 0].sum()),
+    )
