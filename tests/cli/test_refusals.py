@@ -13,8 +13,9 @@ GOOD = f"{HEADER}/0,boat,A,50/100000,boat,A,51"
 
 def assert_refused(result, *words):
     assert result.stdout == "" and not Path("out").exists()
-    assert result.stderr.startswith("error: ") and result.stderr.count("\n") == 1
-    assert all(word in result.stderr for word in words), result.stderr
+    *warnings, error = result.stderr.splitlines()  # those of reading come before any work
+    assert error.startswith("error: ") and all(line.startswith("warning [") for line in warnings)
+    assert all(word in error for word in words), result.stderr
 
 
 @pytest.mark.parametrize("command", ["solve log -o out", "validate log --json"])

@@ -60,6 +60,12 @@ def test_a_workbook_keeps_its_dates_names_settings_and_rows(tmp_path):
         read(tmp_path, "a.xlsx", book(sightings=[*top, first, [*first[:3], "far"]], **sheets))
 
 
+def test_a_table_is_found_among_notes_in_its_workbook(tmp_path):
+    lines = [["anchor", "x", "y"], ["buoy", 10, 20, None, "checked twice"]]
+    (tmp_path / "anchors.xlsx").write_bytes(book(notes=[["Surveyed on Monday"]], data=lines))
+    assert load(tmp_path, anchors=None).anchor_names == ("buoy",)
+
+
 def test_two_files_of_one_table_are_refused_unless_one_is_the_csv_file(tmp_path):
     save(tmp_path)
     (tmp_path / "sightings.tsv").write_text("junk")

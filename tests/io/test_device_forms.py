@@ -103,6 +103,7 @@ def test_one_table_settles_the_order_of_dates_for_all(tmp_path):
         ("time,target,range\n0,auv,1", "lacks the column agent.*sighted auv"),
         ("time,target,range\n10:15,buoy,1", "line 2: time is '10:15'"),
         ("time,target,range\n10:15:00,buoy,1\n10:15:75,buoy,1", "line 3.*time of day"),
+        ("time,buoy\n0,far", "line 2: the range to buoy is 'far'"),
         ("time,buoy,Buoy (mm)\n0,1,1000", "two columns for buoy"),
         ("time,buoy,bearing_deg\n0,1,5", "not clear whose bearing_deg"),
     ],
@@ -115,6 +116,14 @@ def test_what_is_ambiguous_is_refused_with_the_choices(sightings, cause, tmp_pat
 def test_a_table_needs_its_agents_if_the_log_has_several(tmp_path):
     with pytest.raises(InputError, match=r"velocities\.csv lacks the column agent.*007, Médusa"):
         load(tmp_path, velocities="time,vx,vy\n1,0,0\n")
+
+
+def test_a_refusal_names_the_setting_or_file_that_was_not_read(tmp_path):
+    with pytest.raises(InputError, match=r"need the speed of sound.*not '1500'"):
+        sightings = "time,target,travel_time\n0,buoy,1\n"
+        load(tmp_path / "a", sightings=sightings, mission='sound_speed = "1500"')
+    with pytest.raises(InputError, match=r"no anchor and no fix.*beacons\.csv is not read"):
+        load(tmp_path / "b", anchors=None, beacons="")
 
 
 def test_a_refusal_lists_every_wrong_header_of_every_file(tmp_path):

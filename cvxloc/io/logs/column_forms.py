@@ -65,8 +65,11 @@ def _note_units(table: Table, sound_speed: float | None) -> None:
         form = FORMS[table.kind].get(name.partition("@")[0])
         if form is None or name == form.plain:
             continue
-        plain = name if name in table.targets else form.plain
-        if plain != name and plain in table:
+        plain = form.plain
+        if name in table.targets:  # under a name that suits the messages
+            plain = f"the range to {table.targets[name]}"
+            table.targets[plain] = table.targets.pop(name)
+        if plain in table:
             raise InputError(f"{table.label} has two columns for {plain}; keep one")
         if form.timed and sound_speed is None:
             raise InputError(

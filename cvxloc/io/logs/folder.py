@@ -26,6 +26,7 @@ from cvxloc.mission.vehicles import read_vehicles
 from cvxloc.problem.errors import InputError, Notice, listing
 
 LOG_FILES = (*(f"{kind}.csv" for kind in COLUMNS), SETTINGS)
+_ASKED_FOR = ("sound_speed", "date_order", SETTINGS, "anchors.csv", "fixes.csv", "velocities")
 _MANIFEST = ".cvxloc-log"
 
 
@@ -77,7 +78,14 @@ def _read(path: object, sources: dict[str, Source], noticed: list[Notice]) -> Mi
             tables[kind] = _unreadable(kind, error)
     if "sightings" not in sources:
         notices.append(Notice("no_sightings", f"{path} has no sightings.csv"))
-    return assemble(tables, settings, [*noticed, *notices])
+    try:
+        return assemble(tables, settings, [*noticed, *notices])
+    except InputError as error:
+        # The refusal may ask for a table or a setting that is there, but was not read.
+        words = [word for word in _ASKED_FOR if word in str(error)]
+        causes = [n.message for n in (*settings.notices, *noticed)]
+        causes = [cause for cause in causes if any(word in cause for word in words)]
+        raise InputError(". Note that ".join([str(error), *causes])) from None
 
 
 def _unreadable(kind: str, error: InputError) -> Table:

@@ -123,7 +123,7 @@ def interpret_settings(document: dict[str, Any], file: str) -> Settings:
 
     if isinstance(top.get("date_order"), str):
         top["date_order"] = top["date_order"].casefold()
-    reading = {
+    reading: dict[str, Any] = {
         k: top[k] for k in ("sound_speed", "date_order") if usable(**{k: top.get(k)}) and k in top
     }
     offsets = top.get("time_offset", {})

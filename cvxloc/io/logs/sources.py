@@ -13,6 +13,7 @@ from cvxloc.io.text.archives import gunzip, open_zip, unzip
 from cvxloc.io.text.cells import NUMBER
 from cvxloc.io.text.columns import COLUMNS
 from cvxloc.io.text.encoding import os_errors, plain_text, read_raw
+from cvxloc.io.text.forms import form_of
 from cvxloc.io.text.workbook import Rows, as_text, parse_sheets
 from cvxloc.problem.errors import InputError, Notice, listing
 
@@ -118,10 +119,15 @@ def _load(kind: str, name: str, read: Callable[[], bytes]) -> tuple[str, bytes]:
         data = gunzip(read(), name) if squeezed(name).endswith(".gz") else read()
         return name, plain_text(data, name)
     sheets = {title: rows for title, rows in parse_sheets(read(), name).items() if rows}
-    titles = [title for title in sheets if _SHEETS.get(squeezed(title)) == kind] or list(sheets)
+    named = [title for title in sheets if _SHEETS.get(squeezed(title)) == kind]
+    titles = named or [t for t, rows in sheets.items() if _has_header(kind, rows)] or list(sheets)
     if len(titles) > 1:
         raise InputError(f"{name} has the sheets {listing(titles)}; name the right one {kind}")
     return _sheet(kind, name, titles[0], sheets[titles[0]]) if titles else (name, b"")
+
+
+def _has_header(kind: str, rows: Rows) -> bool:
+    return any(len(row) > 1 and any(form_of(kind, cell) for cell in row) for row in rows[:20])
 
 
 def _workbook(path: Path) -> Found:

@@ -16,6 +16,7 @@ from cvxloc.problem.errors import InputError
 Rows = list[list[str]]
 
 MAX_CELLS = 30_000_000
+_TOP_ROWS = 500
 _MOST_ROWS = 1_048_576  # of a sheet, by the format's own rules
 
 
@@ -67,7 +68,10 @@ def parse_sheets(
 def as_text(rows: Rows) -> bytes:
     """A sheet as a CSV file in UTF-8, with a line for each row."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    # The header is among the top rows, and must span a note that stands to the right of the table.
+    width = max(map(len, rows), default=0)
+    top = [row + [""] * (width - len(row)) for row in rows[:_TOP_ROWS]]
+    csv.writer(text, lineterminator="\n").writerows(top + rows[_TOP_ROWS:])
     return text.getvalue().encode(errors="replace")
 
 
