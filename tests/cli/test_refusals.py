@@ -67,7 +67,7 @@ def test_a_bad_log(cvxloc, typed, command, tables, words):
         ("simulate swarm -o out --agents 1000000", "too many"),
         ("simulate lap -o out --outliers 2", "outliers"),
         ("simulate lap -o log", "--overwrite"),
-        ("convert log -o out", "MRCLAM"),
+        ("convert log --no-compass -o out", "MRCLAM"),
         ("demo -o log/anchors.csv", "not a folder"),
     ],
 )

@@ -46,6 +46,7 @@ def mapped(tmp_path):
         (LONG + "keep = { ok = true }\n", TEXT + "2.5,A1,error,0\n"),
         (LONG.replace('"d"', "3").replace('"t"', "1").replace('"who"', "2"), "Run 7,,,\n" + TEXT),
         (WIDE, "0.5,1.25,8.5\n\n1.5,2,\n"),
+        (WIDE + "keep = { 4 = 1 }\n", "0.5,1.25,8.5,1\n1,4,4,0\n1.5,2,,1\n"),
         (WIDE, "time\t100\t101\n0.5\t1.25\t8.5\n1.5\t2\tNA\n"),
         (HEAD + 'time = 1\nA1 = 2\n"007 (cm)" = 3\n', "0.5,1.25,850\n1.5,2,\n"),
         (HEAD + "time_ms = 1\nrange_mm = { A1 = 2, 007 = 3 }\n", "500,1250,8500\n1500,2000,\n"),
@@ -76,6 +77,13 @@ def test_files_and_blocks_join_in_their_own_units_and_keep_their_lines(mapped):
     assert rows(mission.sightings) == EXPECTED
     [warning] = mission.warnings
     assert warning.message.endswith("far.csv, line 3 (for [[sightings]] 2)")
+
+
+def test_a_row_is_never_lost_in_silence_to_the_search_for_a_header(mapped):
+    with pytest.raises(InputError, match=r"no header.*a constant is written"):
+        mapped(WIDE.replace('{ value = "tag" }', '"tag"'), {"uwb.csv": "0,1,2,tag\n1,1,2,tag\n"})
+    mission = mapped(WIDE + SURVEY, {"uwb.csv": "t,a,b\nboot,1,2\n1,1,\n2,1,\n3,1,\n"})
+    assert codes(mission) == ["skipped_rows", "ignored_column"]
 
 
 def test_the_wheels_and_the_gyro_may_have_a_block_each(mapped):
@@ -121,7 +129,7 @@ def test_a_map_reads_nothing_outside_its_source(kind, mapped, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (LONG.replace('"who"', '"whom"'), r"\]\] 1: uwb.csv has no field 'whom'.*mean 'who'"),
+        (LONG.replace('"who"', '"whom"'), r"1 \(target = 'whom'\): uwb.csv has no .*mean 'who'"),
         (LONG.replace('"d"', '"who"'), r"\]\] 1 \(range = 'who'\): uwb.csv, line 2: range is 'A1'"),
         (LONG.replace('"d"', "9"), "no column 9, but only 4"),
         (LONG.replace('"d"', "0"), "range must be a field's name"),

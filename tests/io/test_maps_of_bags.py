@@ -222,6 +222,17 @@ def test_gnss_without_a_fix_is_skipped_and_the_rest_is_weighed(tmp_path):
     assert "/fix, message 2" in mission.warnings[1].message
 
 
+def test_stamps_that_were_never_set_are_noticed(tmp_path):
+    unset = {"header.stamp.sec": 0, "twist.linear.x": 1}
+    bag = record(tmp_path, [("/v", "geometry_msgs/TwistStamped", k, unset) for k in (1, 2)])
+    text = f'{SURVEY}[[velocities]]\nsource = "/v"\n{BOT}'
+    mission = mapped(bag, text)
+    assert list(mission.velocities.time - EPOCH) == [1.25, 2.25]
+    assert codes(mission) == ["time_assumed"]
+    with pytest.raises(InputError, match="are all 0"):
+        mapped(bag, text + 'time = "header.stamp"')
+
+
 def run(*arguments):
     return CliRunner().invoke(commands, ["convert", *map(str, arguments)], catch_exceptions=False)
 

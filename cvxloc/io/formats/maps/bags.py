@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -86,10 +87,12 @@ class Topic:
     def _messages(self) -> Iterator[tuple[int, Any]]:
         """Each message, after its time of receipt in nanoseconds."""
         with closing(self._reader.messages(self._connections)) as stream:
-            for number in range(1, self._count + 1):
+            for number in count(1):
                 with _damage(f"{self.name}, message {number}"):
                     if (item := next(stream, None)) is None:
-                        raise EOFError(f"its index promises {self._count:,} messages")
+                        if number <= self._count:
+                            raise EOFError(f"its index promises {self._count:,} messages")
+                        return
                     connection, receipt, data = item
                     message = self._reader.deserialize(data, connection.msgtype)
                 yield receipt, message

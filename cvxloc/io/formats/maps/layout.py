@@ -32,6 +32,13 @@ class Layout(NamedTuple):
         widths = Counter(len(row) for row in self.rows[self.first :] if any(row))
         return len(self.names) or max(widths, key=lambda w: (widths[w], w), default=0)
 
+    @property
+    def skipped(self) -> list[int]:
+        """The lines above the first row that may be rows too: no titles, comments or header."""
+        start, half = 0 if self.header is None else self.header + 1, self.width / 2
+        lines = enumerate(self.rows[start : self.first], start + 1)
+        return [k for k, row in lines if sum(map(bool, row)) > half and row[0][:1] != "#"]
+
 
 def key(name: str) -> str:
     """Case, outer spaces and the mark of a comment do not tell headers apart."""
@@ -59,15 +66,6 @@ def find_layout(lines: list[str], wanted: list[str]) -> Layout:
     """The header is the line with most of the `wanted` names, or the fullest above the numbers."""
     separator = _separator(lines)
     rows = [_split(line, separator) for line in lines]
-    keys = {key(name) for name in wanted}
-    scores = [
-        len(keys & set(map(key, row))) - line.startswith("#") / 2
-        for row, line in zip(rows, lines, strict=True)
-    ]
-    if max(scores) > 0:
-        header = scores.index(max(scores))
-        return Layout(separator, rows, header, header + 1)
-
     filled = {k: row for k, row in enumerate(rows) if any(row) and not row[0].startswith("#")}
     votes: Counter[int] = Counter()
     for row in list(filled.values())[len(filled) // 2 :]:
@@ -85,6 +83,15 @@ def find_layout(lines: list[str], wanted: list[str]) -> Layout:
             and 2 * sum(numbers) >= len(numbers)
         )
 
+    # A name of digits may be a column's number, and a row of data may hold any name.
+    keys = {key(name) for name in wanted if not name.isdigit()}
+    scores = [
+        len(keys & set(map(key, row))) - line.startswith("#") / 2 if not is_data(row) else 0
+        for row, line in zip(rows, lines, strict=True)
+    ]
+    if max(scores) > 0:
+        header = scores.index(max(scores))
+        return Layout(separator, rows, header, header + 1)
     first = next((k for k, row in filled.items() if is_data(row)), None)
     if first is None:
         top = next(iter(filled), 0)

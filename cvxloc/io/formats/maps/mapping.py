@@ -1,7 +1,6 @@
 """A source and its map as a mission."""
 
 import difflib
-import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cvxloc.io.formats.maps.grammar import Block, read_map
+from cvxloc.io.formats.maps.parts import FieldName
 from cvxloc.io.formats.maps.pieces import LINES, Piece, join
 from cvxloc.io.formats.maps.plan import Reading, plan
 from cvxloc.io.formats.maps.source import Source
@@ -25,6 +25,7 @@ from cvxloc.io.text.forms import quantity
 from cvxloc.io.text.header import header_faults, locate_columns
 from cvxloc.io.text.table import Table
 from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import NAME_COLUMNS
 from cvxloc.problem.errors import InputError, Notice, listing
 
 _NO_ANCHORS = Notice(
@@ -62,17 +63,28 @@ def _blaming(map_file: Path, block: Block) -> Iterator[None]:
     except InputError as error:
         message = str(error).replace(f" (for {block.label})", "")
         message = message.replace("of mission.toml", "of the map")
-        behind = dict.fromkeys(
-            f"{key} = {name!r}"
+        behind = {
+            f"{key} = {name!r}": None
             for key, value in block.values()
             for name in value.fields
-            if re.search(
-                rf": {re.escape(block.meanings.get(key, key))} is |column {re.escape(key)} has no",
-                message,
-            )
-        )
+            if _is_about(message, block.meanings.get(key, key), name)
+        }
+        if "no field" in message and any(
+            f"{key} = " in text for key in NAME_COLUMNS for text in behind
+        ):
+            message += ' (a constant is written as { value = "NAME" })'
         fields = f" ({listing(behind)})" if behind else ""
         raise InputError(f"{map_file.name}, {block.label}{fields}: {message}") from None
+
+
+def _is_about(message: str, column: str, field: FieldName) -> bool:
+    signs = (
+        f": {column} is ",
+        f"column {column} has no",
+        f"no field {field!r}",
+        f"no column {field},",
+    )
+    return any(sign in message for sign in signs)
 
 
 def _locate(table: Table, typed: Collection[str], anchors: Collection[str]) -> dict[str, int]:
@@ -148,7 +160,8 @@ def _assemble(
         raise InputError(str(error).replace("of mission.toml", f"of {map_file.name}")) from None
     by_kind: dict[str, list[Piece]] = {}
     for block, piece in pieces:
-        with _blaming(map_file, block):
+        own = {name: columns for name, columns in block.by_name.items() if name == piece.name}
+        with _blaming(map_file, replace(block, by_name=own)):
             _make_plain(piece, settings.sound_speed)
         by_kind.setdefault(piece.kind, []).append(piece)
     everything = {kind + "+" * k: p for kind, own in by_kind.items() for k, p in enumerate(own)}

@@ -15,7 +15,7 @@ from cvxloc.io.text.table import Table
 from cvxloc.mission.tables import NAME_COLUMNS
 from cvxloc.problem import limits
 from cvxloc.problem.arrays import Mask
-from cvxloc.problem.errors import InputError
+from cvxloc.problem.errors import InputError, Notice
 
 LINES = 2**32
 """More than any part has, so that one number can hold both a row's part and its line."""
@@ -27,9 +27,11 @@ class Piece(Table):
 
     Attributes:
         origins: for each, the words before and after a line's number.
+        name: the entry of its block's `by_name` that it was made from, if any.
     """
 
     origins: list[tuple[str, str]] = field(default_factory=list)
+    name: str = ""
 
     def where(self, row: int | np.integer[Any]) -> str:
         origin, line = divmod(int(self.lines[row]), LINES)
@@ -37,13 +39,13 @@ class Piece(Table):
 
 
 def take(
-    block: Block, name: str, counts: str, stars: tuple[str, ...], rows: Rows
+    block: Block, source: str, counts: str, stars: tuple[str, ...], rows: Rows
 ) -> Iterator[tuple[Piece, Rows]]:
     """Tables with the block's keys as columns, one for each name of `by_name`, and their rows."""
     mark = f"(for {block.label})"
     cut = Piece(
-        block.kind, f"{name} {mark}", [], {}, rows.lines, rows.decimal_comma,
-        origins=[(f"{name}, {counts}", mark)],
+        block.kind, f"{source} {mark}", [], {}, rows.lines, rows.decimal_comma,
+        origins=[(f"{source}, {counts}", mark)],
     )  # fmt: skip
     filled = ~_empty(rows, list(rows.values)) if rows.values else np.ones(len(cut), dtype=bool)
     matches = [_has(rows.values[f], allowed) for f, allowed in block.keep.items()]
@@ -62,7 +64,9 @@ def take(
         )
         for key, value in (block.columns | named | own).items():
             piece[key] = _column(piece, key, value, stars, part)
-        notices = []
+        if own and kept.any() and not chosen.any():
+            notices.append(Notice("ignored_column", f"{cut.label} has no values for {name}"))
+        piece.name, notices = name, []
         yield piece, part
 
 

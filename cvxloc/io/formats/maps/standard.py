@@ -128,6 +128,8 @@ class Standard:
         if self._stamped and len(table) and not table["time"].any():
             table["time"] = values[RECEIPT]
             table.warn(~void, "time_assumed", "took the time of receipt, as the stamps are all 0")
+        elif "time" in table and len(set(table.lines[:1000])) > 1 and not table["time"].any():
+            raise InputError(f"the times of {table.label} are all 0; leave time out, for the bag's")
         if self._weighs:
             self._weigh(table, rows, ~void)
         table.skip(void, "skipped_rows", "messages that say they have no measurement")

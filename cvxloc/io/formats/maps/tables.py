@@ -16,7 +16,7 @@ from cvxloc.io.text.archives import gunzip
 from cvxloc.io.text.cells import GROUPED, NUMBER
 from cvxloc.io.text.delimited import MAX_COLUMNS, _blank_remarks, _check_rows, _drop_cut_line
 from cvxloc.io.text.encoding import plain_text, read_raw, to_utf8
-from cvxloc.io.text.table import Table
+from cvxloc.io.text.table import Table, rows_of
 from cvxloc.io.text.workbook import as_text, read_sheets
 from cvxloc.problem.errors import InputError, Notice
 
@@ -86,6 +86,9 @@ class TextTable:
 
     def read(self, names: list[FieldName], each: str | None, texts: Collection[FieldName]) -> Rows:
         layout, (data, notices) = self._layout(names), self._text()
+        if skipped := layout.skipped:
+            where = f"{rows_of(len(skipped))}, first at {self.name}, {self.counts} {skipped[0]}"
+            notices.append(Notice("skipped_rows", f"skipped text above the numbers: {where}"))
         separator = layout.separator
         if separator == SPACES:
             separator, data = "\t", re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^ +| +$", b"", data))
