@@ -3,9 +3,6 @@
 from dataclasses import replace
 
 from cvxloc.diagnosis import coverage, misfit, steady_errors, unused
-from cvxloc.diagnosis.bias import suggest_offset
-from cvxloc.diagnosis.height import unstated_height
-from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.diagnosis.rereadings.anchors import suggest_move, suggest_swaps
 from cvxloc.diagnosis.rereadings.angles import suggest_angles
 from cvxloc.diagnosis.rereadings.clocks import (
@@ -15,9 +12,10 @@ from cvxloc.diagnosis.rereadings.clocks import (
 )
 from cvxloc.diagnosis.rereadings.excerpt import Excerpts
 from cvxloc.diagnosis.rereadings.gyros import suggest_gyros
+from cvxloc.diagnosis.rereadings.height import suggest_height
 from cvxloc.diagnosis.rereadings.judgement import decide
+from cvxloc.diagnosis.rereadings.offset import suggest_offset
 from cvxloc.diagnosis.rereadings.units import suggest_lengths, suggest_times
-from cvxloc.diagnosis.samples import sample_windows
 from cvxloc.diagnosis.survey import misplaced_anchors, suspect_anchors
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
@@ -25,32 +23,27 @@ from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice
 
+_QUICK = suggest_times, suggest_gyros, suggest_overhangs, suggest_velocity_lag
+_FITTED = suggest_lengths, suggest_angles, suggest_swaps, suggest_move, suggest_position_lags
+
 
 def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
-    """The checks that fit a window for each choice run only on a log that gives cause."""
-    checks = [suggest_times, suggest_gyros, suggest_overhangs, suggest_velocity_lag]
+    """The checks that fit windows run only on a log that gives cause."""
+    checks = [*_QUICK]
     if suspicious or misfit.persists(excerpts.tracks):
-        checks += [
-            suggest_lengths,
-            suggest_angles,
-            suggest_swaps,
-            suggest_move,
-            suggest_position_lags,
-        ]
+        checks += [*_FITTED, suggest_height]
     found = decide(excerpts, [each for check in checks for each in check(excerpts)])
-    return found and found.notice
+    return found.notice if found else None
 
 
-def _with_faults(excerpts: Excerpts, timeline: Timeline) -> tuple[Tracks, list[Notice | None]]:
-    """For a log that no rereading mends. One fault mimics the others, so only one is named."""
-    tracks, samples = excerpts.tracks, sample_windows(timeline, excerpts.tracks)
-    misplaced = misplaced_anchors(timeline, suspect_anchors(timeline, samples))
-    if slant := unstated_height(excerpts.mission, timeline, samples):
-        fault: Notice | None = slant
-    elif tracks.settings["calibrate"]:
+def _with_faults(excerpts: Excerpts) -> tuple[Tracks, list[Notice | None]]:
+    """For a log that no other rereading mends. One fault mimics another, so only one is named."""
+    tracks, timeline = excerpts.tracks, excerpts.timeline
+    misplaced = misplaced_anchors(timeline, suspect_anchors(timeline, excerpts.samples))
+    if tracks.settings["calibrate"]:
         fault = steady_errors.gravest(tracks, misplaced)
     else:
-        offsets, noise = suggest_offset(tracks, samples)
+        offsets, noise = suggest_offset(excerpts)
         offset = decide(excerpts, offsets, calibrate=False)
         fault = offset.notice if offset else misplaced
         if offset and tracks.settings["tune"] and timeline.noise.range_sigma is None:
@@ -75,31 +68,28 @@ def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
     """Add the warnings to tracks that were solved window by window."""
     checks = unused.anchor_gap, unused.early_fixes, unused.missing_direction
     left_out = [check(mission, timeline) for check in checks]
-    excerpts = Excerpts(mission, tracks)
+    excerpts = Excerpts(mission, tracks, timeline.noise, timeline)
     if misread := _rereading(excerpts, not misfit.is_unremarkable(tracks, timeline.noise)):
         return _warned(mission, tracks, [misread], left_out)
-    return _warned(mission, *_with_faults(excerpts, timeline), left_out)
+    return _warned(mission, *_with_faults(excerpts), left_out)
 
 
 def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
     """Add the warnings to the filter's tracks. Windows are refitted only if there is cause."""
-    faults: list[Notice | None] = [steady_errors.offset_taken_out(tracks)]
     left_out = [unused.missing_heading(mission), dead := unused.zero_ranges(mission, tracks)]
+    used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
+    incomplete = used < len(mission.sightings) + len(mission.fixes)
     if dead:  # those rows would mislead every other check
         mission = replace(mission, sightings=mission.sightings[mission.sightings["range"] != 0])
+    excerpts = Excerpts(mission, tracks, noise)
+    if incomplete:
+        timeline = excerpts.timeline
+        left_out[:0] = unused.anchor_gap(mission, timeline), unused.early_fixes(mission, timeline)
+
     mistaken = steady_errors.are_remarkable(tracks)
     sound = tracks.settings["calibrate"] and not mistaken and misfit.is_unremarkable(tracks, noise)
-    used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
-    may_slant = mission.dimension == 2 and steady_errors.lengthen_ranges(tracks)
-    excerpts = Excerpts(mission, tracks)
     if misread := _rereading(excerpts, not sound or not tracks.calibration.empty):
-        faults = [misread]
-    elif not sound or may_slant or used < len(mission.sightings) + len(mission.fixes):
-        timeline = with_north(mission, tracks).timeline(tracks.settings["step"], noise)
-        left_out[:0] = unused.anchor_gap(mission, timeline), unused.early_fixes(mission, timeline)
-        if not sound:
-            tracks, faults = _with_faults(excerpts, timeline)
-        elif may_slant:
-            slant = unstated_height(mission, timeline, sample_windows(timeline, tracks))
-            faults = [slant] if slant else faults
-    return _warned(mission, tracks, faults, left_out)
+        return _warned(mission, tracks, [misread], left_out)
+    if sound:
+        return _warned(mission, tracks, [steady_errors.offset_taken_out(tracks)], left_out)
+    return _warned(mission, *_with_faults(excerpts), left_out)

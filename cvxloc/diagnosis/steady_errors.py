@@ -90,12 +90,6 @@ def are_remarkable(tracks: Tracks) -> bool:
     return bool(_calibrated(tracks) or _anchors_moved(tracks) or _offsets_differ(tracks))
 
 
-def lengthen_ranges(tracks: Tracks) -> bool:
-    """Whether what was learnt may stand for a height, which makes every range too long."""
-    offsets = _of_kind(tracks, "range_offset")["value"]
-    return bool((offsets > 0).any() or len(_of_kind(tracks, "range_scale")))
-
-
 def gravest(tracks: Tracks, misplaced: Notice | None) -> Notice | None:
     """`misplaced` comes from the rows as logged, so it blames good anchors for a common error."""
     offset = offset_taken_out(tracks)

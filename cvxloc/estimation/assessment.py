@@ -9,23 +9,27 @@ from cvxloc.estimation.estimator import Estimator
 from cvxloc.estimation.levels import Beliefs
 from cvxloc.estimation.places import HANDICAP
 from cvxloc.mission.grid import SECOND
+from cvxloc.mission.series import HISTORY
 from cvxloc.mission.tables import Tables
 from cvxloc.mission.timeline import mission_grid
+from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.solvers.newton import solve_newton
 
 _WINDOW = 10  # instants
 
 
 class Assessment(NamedTuple):
-    """The log evidence; how many numbers it covers; and how many of those are ranges."""
+    """The log evidence; how many numbers it covers; and how many of those are ranges; and whether most
+    rows of some link are outliers."""
 
     evidence: float
     scored: int
     ranges: int
+    contradicted: bool
 
 
 def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
-    grid, steps = mission_grid(log, step)
+    grid, _ = mission_grid(log, step)
     beliefs = Beliefs(calibrate=calibrate)
     estimator = Estimator(log.dimension, step, _WINDOW, beliefs, solve_newton, robust=True)
     estimator.archive, rows = [], estimator.roster.read(log, grid)
@@ -38,8 +42,11 @@ def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
     starts = events["agent"][events["kind"] == kinds.START]
     restarts = len(starts) - len(np.unique(starts))
     scored = np.isfinite(fits["surprise"])
+    placing = fits["used"] & (rows["kind"] >= kinds.FIX_ROW)
+    link, wild = rows["link"][placing], (fits["surprise"][placing] > REJECTED**2).any(axis=1)
     return Assessment(
         float(estimator.leader.state.header["evidence"][0]) - HANDICAP * restarts,
         int(scored.sum()),
         int(scored[rows["kind"] == kinds.SIGHTING_ROW, 0].sum()),
+        bool((2 * np.bincount(link, wild) > np.bincount(link) + HISTORY).any()),
     )

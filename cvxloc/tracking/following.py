@@ -158,13 +158,17 @@ def follow(
 
     estimates = np.zeros((steps, len(agents)), ESTIMATE)
     effort, levels = np.zeros((steps, 3)), _NoiseLog(estimator, noise)
-    done = 0
+    done, nobody = 0, False
     if so_far is not None:
         so_far.read = lambda: {"times": times[:done], **unpack(estimates[:done], roster)}
+    estimates["status"] = UNANCHORED
     for k in progress(range(steps)):
+        if ends[k] == ends[k + 1] and nobody:  # a silence costs next to nothing
+            continue
         began = time.perf_counter()
         instant = estimator.advance(rows[ends[k] : ends[k + 1]], clock[k])
         estimates[k], done = instant.of(agents), k + 1
+        nobody = ends[k] == ends[k + 1] and (estimates[k]["status"] == UNANCHORED).all()
         if (instant.reviewed or k == 0) and settings.tune and settings.window != "all":
             levels.note(times[k])
         if instant.solution is not None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cvxloc.diagnosis.diagnose import diagnose, diagnose_filtered
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
@@ -69,9 +71,18 @@ def track(
     record = Record(timeline, timeline.steps if window == "all" else window)
     if so_far is not None:
         so_far.read = record.finished
+    # A silence costs next to nothing. Processes that share a fleet must keep in step, though.
+    needed = np.full(timeline.steps, tracker.has_peers)
+    needed[timeline.rows.instant], needed[-1], nobody = True, True, False
     for last in progress(range(1 if window == "all" else timeline.steps)):
+        if nobody and not needed[last]:
+            continue
         step = tracker.smooth(timeline) if window == "all" else tracker.advance(timeline, last)
         record.add(step, tracker.tuner, tracker.learns)
+        nobody = (
+            not len(step.horizon.terms)
+            and not needed[max(last - len(step.horizon.times), 0) : last + 1].any()
+        )
     return record
 
 

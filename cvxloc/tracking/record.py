@@ -77,6 +77,10 @@ class Record:
         timeline = self._timeline
         times: Scalars = timeline.grid.times(0, timeline.steps - 1)
         effort = pd.DataFrame(self.effort, columns=list(EFFORT_COLUMNS))
+        if len(effort) > 1:  # with the instants of a silence, which took none
+            short = effort["time"][~effort.pop("converged")]
+            effort = effort.set_index("time").reindex(range(timeline.steps), fill_value=0)
+            effort = effort.assign(converged=~effort.index.isin(short)).reset_index()
         effort["time"] = times[effort["time"].to_numpy()]
 
         channels, noted = timeline.channels, times[[instant for instant, _, _ in self.noise]]

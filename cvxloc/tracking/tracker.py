@@ -114,6 +114,10 @@ class Tracker:
         return replace(step, solutions=solutions, seconds=time.perf_counter() - began)
 
     @property
+    def has_peers(self) -> bool:
+        return self._peers.spread is not None
+
+    @property
     def learns(self) -> bool:
         return self.settings.tune and bool(self.tuner.free.any())
 

@@ -96,7 +96,7 @@ def unoriented(tracks, instants):
 
 @pytest.mark.parametrize(
     ("spell", "period"),
-    [((0, 20), None), ((0, 150), "0 to 149"), ((0, 200), "0 to 199"), ((50, 60), "50 to 59")],
+    [((0, 20), None), ((0, 150), "0 to 149"), ((0, 200), "0 to 199"), ((70, 80), "70 to 79")],
 )
 def test_an_unknown_heading_warns_unless_it_is_soon_found(spell, period):
     mission = cvxloc.simulate(turn_rates=True)

@@ -73,7 +73,7 @@ def _moved(
     new = pd.DataFrame([dict(zip("xyz", place, strict=False))]).assign(
         anchor=_ELSEWHERE, sigma=sigma
     )
-    anchors = pd.concat([log.anchors, new], ignore_index=True)
+    anchors = pd.concat([log.anchors.drop(columns="line", errors="ignore"), new], ignore_index=True)
     return replace(assigned(log, "sightings", **ends), anchors=anchors)
 
 

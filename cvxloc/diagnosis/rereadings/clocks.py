@@ -82,12 +82,13 @@ def suggest_overhangs(excerpts: Excerpts) -> list[Rereading]:
 def _unforetold(mission: Mission, table: str, lag: float) -> list[Rereading]:
     """Nothing, if the table's overhang already says as much."""
     said = any(abs(lag - other) < abs(other) / 4 for other in _overhang(mission, table))
-    return [] if said or abs(lag) < _LEAST else [_lagging(mission, table, lag)]
+    apart = abs(lag) > np.ptp(column(mission.sightings, "time")) / 2  # then nothing could conflict
+    return [] if said or apart or abs(lag) < _LEAST else [_lagging(mission, table, lag)]
 
 
 def suggest_velocity_lag(excerpts: Excerpts) -> list[Rereading]:
     mission, fine = excerpts.mission, np.geomspace(_LEAST / 2, _LONGEST, 100)
-    if not len(rows := mission.velocities):
+    if not (len(rows := mission.velocities) and len(mission.sightings)):
         return []
     lags, own = np.concatenate([[0.0], fine, -fine]), rows["agent"].to_numpy()
     agents = [agent for agent in excerpts.agents if (own == agent).sum() > 1]

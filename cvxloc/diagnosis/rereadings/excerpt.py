@@ -10,11 +10,12 @@ import pandas as pd
 
 from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.diagnosis.rereadings.rereading import Rereading
-from cvxloc.diagnosis.samples import fit_afresh
+from cvxloc.diagnosis.samples import Sample, fit_afresh, sample_windows
 from cvxloc.mission.grid import LARGEST_STEP
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import FLOORS, Noise
 from cvxloc.mission.tables import column
+from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import lengths
 from cvxloc.problem.errors import InputError, SolverError
@@ -22,8 +23,9 @@ from cvxloc.solvers.likelihood import Fit
 
 TIMED = ("sightings", "velocities", "fixes", "depths", "anchors")
 
-_AGENTS = 4
+_AGENTS = 5
 _INSTANTS = 24  # of the window that screens a rereading
+_STRIDE = 3  # the most steps between them
 _BETTER = 0.2  # what it must take off the mean logarithm of the residuals there
 _ALIKE = 0.9  # the share of the best gain from which another fits as well
 
@@ -55,7 +57,10 @@ class Excerpts:
         misses: the run's residuals, with their `size` in σ.
     """
 
-    def __init__(self, mission: Mission, tracks: Tracks) -> None:
+    def __init__(
+        self, mission: Mission, tracks: Tracks, noise: Noise, timeline: Timeline | None = None
+    ) -> None:
+        self._noise, self._timeline = noise, timeline
         self.mission, self.tracks, rows = mission, tracks, tracks.residuals
         self._cuts: dict[float, Mission] = {}
         sizes = rows["residual_m"] / rows["sigma_m"], rows["residual_deg"] / rows["sigma_deg"]
@@ -63,12 +68,20 @@ class Excerpts:
 
     @cached_property
     def agents(self) -> list[str]:
-        """Those that fit worst, of the ones that anchors or fixes hold."""
-        rows = self.misses
-        held = rows["kind"].isin(("anchor", "fix")).groupby(rows["agent"]).any()
-        ranked = pd.DataFrame({"held": held, "size": rows.groupby("agent")["size"].mean()})
-        ranked = ranked.sort_values(["held", "size"], ascending=False)
-        return list(dict.fromkeys([*ranked.index, *self.mission.agents]))[:_AGENTS]
+        """The one that fits worst of those that see anchors, and then whoever has the most links to
+        the anchors and to those before."""
+        mission, rows = self.mission, self.mission.sightings
+        links = rows[["agent", "target"]].drop_duplicates().to_numpy()
+        links = np.vstack([links, links[:, ::-1]])
+        sizes = self.misses.groupby("agent")["size"].mean().reindex(mission.agents)
+        ranked, chosen = sizes.sort_values(ascending=False, kind="stable").index, []
+        for _ in range(min(_AGENTS, len(ranked))):
+            near = pd.Series(
+                links[pd.Series(links[:, 1]).isin([*chosen, *mission.anchor_names]), 0]
+            )
+            counts = near.value_counts().reindex(ranked.drop(chosen), fill_value=0)
+            chosen.append(str((counts if chosen else counts > 0).idxmax()))
+        return chosen
 
     @cached_property
     def _sightings(self) -> pd.DataFrame:
@@ -92,17 +105,17 @@ class Excerpts:
         worst = np.log1p(rows["size"]).groupby(stretch).sum().idxmax()
         return float(rows["time"][stretch == worst].mean())
 
-    def cut(self, instants: float, time: float | None = None, margin: float = 0.0) -> Mission:
+    def cut(self, instants: float, step: float, time: float | None, margin: float = 0.0) -> Mission:
         """So many steps round a time, by default where the run fitted worst, with no stated noise.
         The tables other than the sightings reach further, by `margin` seconds."""
-        mission, span, rows = self.mission, instants * self.step, self._sightings
+        mission, span, rows = self.mission, instants * step, self._sightings
         first, last = (rows["time"] if len(rows) else pd.Series(self.tracks.times)).iloc[[0, -1]]
         start = max(
             min((self._worst_time if time is None else time) - span / 2, last - span), first
         )
         rows = rows[rows["time"].between(start, start + span)]
         keys = rows[["agent", "target"]].assign(
-            instant=np.ceil((rows["time"] - start) / self.step - 1e-6)
+            instant=np.ceil((rows["time"] - start) / step - 1e-6)
         )
         rows = rows[~keys.duplicated(keep="last")]
         tables: dict[str, Any] = {
@@ -110,9 +123,7 @@ class Excerpts:
         }
         for name in TIMED[1:]:
             rows = getattr(mission, name)
-            near = ~(
-                np.abs(column(rows, "time") - start - span / 2) > span / 2 + margin + self.step
-            )
+            near = ~(np.abs(column(rows, "time") - start - span / 2) > span / 2 + margin + step)
             tables[name] = rows[
                 near if name == "anchors" else near & rows["agent"].isin(self.agents)
             ]
@@ -120,18 +131,35 @@ class Excerpts:
         gone = list(set(mission.anchor_names) - set(tables["anchors"]["anchor"]))
         rows = tables["sightings"]
         tables["sightings"] = rows[~rows[["agent", "target"]].isin(gone).any(axis=1)]
-        return replace(mission, **tables, noise=Noise(), truth=None, step=self.step)
+        return replace(mission, **tables, noise=Noise(), truth=None, step=step)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Of the whole log, with every angle from north."""
+        if self._timeline is not None:
+            return self._timeline
+        mission = with_north(self.mission, self.tracks)
+        return mission.timeline(self.tracks.settings["step"], self._noise)
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        return sample_windows(self.timeline, self.tracks)
 
     def misfit(self, rereading: Rereading | None, margin: float = 0.0) -> Misfit:
         """Of one window. It takes a few milliseconds, and needs no filter."""
         if margin not in self._cuts:
-            self._cuts[margin] = with_north(self.cut(_INSTANTS, margin=margin), self.tracks)
+            # Velocities carry rows to instants that lie further apart, which shows more of the track.
+            stride = np.ptp(self.tracks.times) // (_INSTANTS * self.step)
+            step = self.step * np.clip(stride, 1, _STRIDE if len(self.mission.velocities) else 1)
+            self._cuts[margin] = with_north(self.cut(_INSTANTS, step, None, margin), self.tracks)
         try:
             mission = (
                 self._cuts[margin] if rereading is None else rereading.change(self._cuts[margin])
             )
             start, timeline = mission.sightings["time"].min(), mission.timeline()
-            first = int(np.nan_to_num(start - timeline.grid.origin) // self.step) if margin else 0
+            first = (
+                int(np.nan_to_num(start - timeline.grid.origin) // mission.step) if margin else 0
+            )
             last = min(first + _INSTANTS + 1, timeline.steps - 1)
             horizon = timeline.assemble(timeline.cut(first, last, hindsight=True)[0], first, last)
             if horizon.node_count:

@@ -183,6 +183,15 @@ def _reread(reading: Reading, who: list[str], log: Mission) -> Mission:
     return assigned(log, "sightings", relative_bearing_deg=angles)
 
 
+def _sharpest_turn(frame: OwnFrame) -> float:
+    """When it turns most, which is when a misread turn shows."""
+    angles = np.unwrap(np.nan_to_num(frame.angles), period=360)
+    before, after = (
+        np.interp(frame.times + s * _SECONDS / 2, frame.times, angles) for s in (-1, 1)
+    )
+    return float(frame.times[np.abs(after - before).argmax()])
+
+
 def suggest_gyros(excerpts: Excerpts) -> list[Rereading]:
     mission, tracks = excerpts.mission, excerpts.tracks
     if not (frames := own_frames(mission)):
@@ -203,5 +212,6 @@ def suggest_gyros(excerpts: Excerpts) -> list[Rereading]:
             simplest = min(best, key=lambda reading: sum(map(bool, reading)))
             # A fault of the first few that are tried is taken to be the whole fleet's.
             who = agents if len(most) == min(len(group), MOST_TRIED) else most
-            return [Rereading(convention(most, _in_words(best)), partial(_reread, simplest, who))]
+            change, time = partial(_reread, simplest, who), _sharpest_turn(frames[most[0]])
+            return [Rereading(convention(most, _in_words(best)), change, time=time)]
     return []

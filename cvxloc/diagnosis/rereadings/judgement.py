@@ -13,21 +13,25 @@ from cvxloc.diagnosis.rereadings.rereading import Rereading
 from cvxloc.problem.errors import InputError, SolverError
 from cvxloc.solvers.search import TIE
 
-_INSTANTS, _ROWS = 120, 3000  # the most that an excerpt has
-_MISFIT = 0.02  # log evidence per sighting that a needless change can gain, as no model is exact
+_INSTANTS, _ROWS = 60, 3000  # the most that an excerpt has
+_MISFIT = 0.01  # log evidence per sighting that a needless change can gain, as no model is exact
 
 
 def _gain(excerpts: Excerpts, rereading: Rereading, calibrate: bool) -> float:
     """In log evidence, beyond what would be decisive."""
     from cvxloc.estimation.assessment import assess  # Numba takes a while to import
 
-    log = excerpts.cut(_INSTANTS, rereading.time)
+    # A lag on a steady turn looks like a turned compass, and it takes a long excerpt to part them.
+    instants, step = _INSTANTS * (2 if rereading.lag else 1), excerpts.step
+    log = excerpts.cut(instants, step, rereading.time)
     share = min(_ROWS / max(len(log.sightings) + len(log.velocities), 1), 1.0)
-    log = excerpts.cut(_INSTANTS * share, rereading.time, abs(rereading.lag))
+    log = excerpts.cut(instants * share, step, rereading.time, abs(rereading.lag))
     try:
         logged = assess(log, log.step, calibrate)
         mended = assess(rereading.change(log), log.step * rereading.time_factor, calibrate)
     except (InputError, SolverError):
+        return -np.inf
+    if mended.contradicted:  # it may be the lesser evil, but it is not what is wrong
         return -np.inf
     # Densities compare only in one unit. A number that went unscored counts as a poor fit.
     evidence = np.array([logged.evidence, mended.evidence])

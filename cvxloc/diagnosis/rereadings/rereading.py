@@ -18,7 +18,7 @@ class Rereading(NamedTuple):
         scene_factor: by which it shrinks the fleet's tracks, if it does.
         lag: the seconds by which it moves a table in time.
         time: where in the log it shows, if not throughout.
-        foretold: it was not picked for how well it fits, and so needs less evidence.
+        foretold: something other than a search points to it, so it needs less evidence.
     """
 
     notice: Notice

@@ -49,9 +49,9 @@ def parse_table(kind: str, file: str, data: bytes, anchors: Collection[str] = ()
     # The body begins with the header's line end, so that every row follows one.
     body = data[sum(len(line) + 1 for line in top[: index + 1]) - 1 :]
     named_first = any(positions.get(name) == 0 for name in NAME_COLUMNS)
-    body = _blank_remarks(table, body, top[index], index + 1, separator, named_first)
-    body = _drop_cut_line(table, body, index + 1, separator)
-    lines = _check_rows(file, body, index + 1, separator, len(header))
+    body = blank_remarks(table, body, top[index], index + 1, separator, named_first)
+    body = drop_cut_line(table, body, index + 1, separator)
+    lines = check_rows(file, body, index + 1, separator, len(header))
     try:
         frame = _parse(table, body, separator, positions)
     except ValueError as error:
@@ -103,7 +103,7 @@ def _find_header(
     return best[1:]
 
 
-def _blank_remarks(
+def blank_remarks(
     table: Table, body: bytes, header: bytes, header_line: int, separator: str, named_first: bool
 ) -> bytes:
     """Blank comments among the rows, and the header where a restarted logger wrote it again."""
@@ -127,7 +127,7 @@ def _blank_remarks(
     return blanked
 
 
-def _drop_cut_line(table: Table, body: bytes, header_line: int, separator: str) -> bytes:
+def drop_cut_line(table: Table, body: bytes, header_line: int, separator: str) -> bytes:
     """Drop a last line that has no line end and looks unfinished beside those before it."""
     end = body.rfind(b"\n") + 1
     last = body[end:]
@@ -169,7 +169,7 @@ def _is_unfinished(cell: str, above: list[str]) -> bool:
     return decimals(cell) < 1 and sum(decimals(text) < 1 for text in above) <= 0.02 * len(above)
 
 
-def _check_rows(
+def check_rows(
     file: str, body: bytes, header_line: int, separator: str, width: int
 ) -> Indices | None:
     """Refuse rows wider than the header. Returns each row's line, unless that is plain to see."""

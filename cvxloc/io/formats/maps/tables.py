@@ -14,7 +14,7 @@ from cvxloc.io.formats.maps.layout import SPACES, Layout, find_layout, key
 from cvxloc.io.formats.maps.parts import Field, FieldName, Rows, not_found
 from cvxloc.io.text.archives import gunzip
 from cvxloc.io.text.cells import GROUPED, NUMBER
-from cvxloc.io.text.delimited import MAX_COLUMNS, _blank_remarks, _check_rows, _drop_cut_line
+from cvxloc.io.text.delimited import MAX_COLUMNS, blank_remarks, check_rows, drop_cut_line
 from cvxloc.io.text.encoding import plain_text, read_raw, to_utf8
 from cvxloc.io.text.table import Table, rows_of
 from cvxloc.io.text.workbook import as_text, read_sheets
@@ -99,9 +99,9 @@ class TextTable:
         column = {name: self._position(layout, name) for name in names}
         words = {column[name] for name in texts}
         # The checks of a log's rows, which take the body from the line end before it.
-        body = _blank_remarks(table, b"\n" + body, header, layout.first, separator, 0 in words)
-        body = _drop_cut_line(table, body, layout.first, separator)
-        lines = _check_rows(self.name, body, layout.first, separator, layout.width)
+        body = blank_remarks(table, b"\n" + body, header, layout.first, separator, 0 in words)
+        body = drop_cut_line(table, body, layout.first, separator)
+        lines = check_rows(self.name, body, layout.first, separator, layout.width)
         numbers = set(column.values()) - words
         sample = (row[k] for row in layout.rows[layout.first :] for k in numbers if k < len(row))
         commas = [cell for cell in sample if "," in cell and NUMBER.fullmatch(cell)]

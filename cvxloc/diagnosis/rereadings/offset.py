@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from cvxloc.diagnosis.rereadings.excerpt import Excerpts
 from cvxloc.diagnosis.rereadings.rereading import Rereading, assigned
 from cvxloc.diagnosis.samples import SUSPECT, Sample
 from cvxloc.diagnosis.steady_errors import MATTERS
@@ -16,7 +17,6 @@ from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
-from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.arrays import Indices, Scalars
 from cvxloc.problem.errors import Notice
 from cvxloc.problem.terms import ANCHOR
@@ -90,11 +90,11 @@ def _shortened(bias: float, log: Mission) -> Mission:
     return assigned(log, "sightings", range=np.maximum(column(log.sightings, "range") - bias, 0.0))
 
 
-def suggest_offset(tracks: Tracks, samples: list[Sample]) -> tuple[list[Rereading], float]:
+def suggest_offset(excerpts: Excerpts) -> tuple[list[Rereading], float]:
     """The rereading, if any, and the standard deviation of the ranges under it."""
-    if not (samples := [sample for sample in samples if ranged(sample).any()]):
+    if not (samples := [sample for sample in excerpts.samples if ranged(sample).any()]):
         return [], np.nan
-    level, bias, change = tracks.noise["range_sigma"], 0.0, 0.0
+    level, bias, change = excerpts.tracks.noise["range_sigma"], 0.0, 0.0
     for _ in range(_PASSES):
         # A level below the residuals would have the robust loss reject the very evidence.
         sigma = max(level, scatter(samples))
@@ -113,4 +113,6 @@ def suggest_offset(tracks: Tracks, samples: list[Sample]) -> tuple[list[Rereadin
         f"offset was not taken out. If the cause is a delay, {action} every range; a wrong "
         "speed of sound looks much the same."
     )
-    return [Rereading(Notice("range_bias", message), partial(_shortened, bias))], noise
+    return [
+        Rereading(Notice("range_bias", message), partial(_shortened, bias), foretold=True)
+    ], noise

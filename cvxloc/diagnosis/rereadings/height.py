@@ -8,12 +8,15 @@ are fitted together with the positions, and the Bayesian information criterion (
 import json
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from cvxloc.diagnosis.bias import by_link, persistence, ranged, regression, scatter
+from cvxloc.diagnosis.rereadings.excerpt import Excerpts
+from cvxloc.diagnosis.rereadings.offset import by_link, persistence, ranged, regression, scatter
+from cvxloc.diagnosis.rereadings.rereading import Rereading
 from cvxloc.diagnosis.samples import MOST_TRIED, SUSPECT, Sample, fit_afresh, worst_of
 from cvxloc.diagnosis.steady_errors import MATTERS
 from cvxloc.mission.mission import Mission
@@ -192,14 +195,17 @@ def _velocities_misfit(trials: list[_Trial]) -> bool:
     return bool(len(squares) and np.median(squares) > SUSPECT**2)
 
 
-def unstated_height(mission: Mission, timeline: Timeline, samples: list[Sample]) -> Notice | None:
+def suggest_height(excerpts: Excerpts) -> list[Rereading]:
+    if excerpts.mission.dimension != 2:
+        return []
+    mission, timeline, samples = excerpts.mission, excerpts.timeline, excerpts.samples
     rows = timeline.rows[(timeline.rows.kind == ANCHOR) & (timeline.rows.radius > 0)]
     agents = [
         a for a in np.unique(rows.agent) if mission.vehicle(timeline.agents[a]).height is None
     ]
     samples = [sample for sample in samples if ranged(sample).any()]
-    if mission.dimension == 3 or not agents or not samples:
-        return None
+    if not agents or not samples:
+        return []
     errors = _Errors(timeline, np.array(agents[:MOST_TRIED]), np.unique(rows.target)[:MOST_TRIED])
     sigma = scatter(samples) / np.sqrt(_redundancy(samples))
     values = _start(errors, worst_of(samples)[0], sigma)
@@ -208,7 +214,7 @@ def unstated_height(mission: Mission, timeline: Timeline, samples: list[Sample])
         # Far from the fit, the other errors would take what belongs to the heights.
         values, lead = _choose(errors, trials, values, alone=number < _PASSES_ALONE)
         if not values[errors.is_height].any():
-            return None
+            return []
         fitted = [trial.sample for trial in trials]
         sigma = _rescaled(sigma, fitted)
         trials = [errors.remove(values, a, sigma, b) for a, b in zip(samples, fitted, strict=True)]
@@ -217,18 +223,25 @@ def unstated_height(mission: Mission, timeline: Timeline, samples: list[Sample])
     excess = np.concatenate([trial.excess for trial in trials])
     matters = excess**2 @ own > (MATTERS * sigma) ** 2 * own.sum(axis=0)
     if lead < _STRONG or not matters.any() or _velocities_misfit(trials):
-        return None
+        return []
     names = [timeline.agents[agent] for agent in errors.agents[matters]]
     heights = np.sqrt(values[errors.is_height][matters])
     who = listing(f"{name} is about {h:.3g} m" for name, h in zip(names, heights, strict=True))
     others = ", likewise for the others" if len(names) > 1 else ""
-    return Notice(
+    notice = Notice(
         "height",
         f"Throughout the log, the ranges are slant: {who} above or below the anchors. That fits "
         f"better than a range offset. Put height = {-heights[0]:.3g} under "
         f"[agents.{_key(names[0])}] in mission.toml{others}, and solve again. In a 2D log the "
         "anchors are at z = 0, and either sign serves.",
     )
+    change = partial(_lowered, dict(zip(names, heights.tolist(), strict=True)))
+    return [Rereading(notice, change, foretold=True)]
+
+
+def _lowered(heights: dict[str, float], log: Mission) -> Mission:
+    lowered = {name: replace(log.vehicle(name), height=-h) for name, h in heights.items()}
+    return replace(log, vehicles={**log.vehicles, **lowered})
 
 
 def _key(name: str) -> str:
