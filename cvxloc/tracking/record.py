@@ -67,10 +67,20 @@ class Record:
         if ended or (learning and last % self._every == 0):
             self.noise.append((last, tuner.channel_levels(), tuner.channel_counts()))
 
+    def finished(self) -> dict[str, Any]:
+        """The instants that are done and their estimates, as fields of `Tracks`."""
+        done = self.effort[-1][0] + 1 if self.effort else 0
+        fields = {n: getattr(self, n)[:done] for n in ("positions", "covariances", "status")}
+        return fields | {"times": self._timeline.grid.times(0, done - 1)}
+
     def tracks(self, mission: Mission, settings: dict[str, Any]) -> Tracks:
         timeline = self._timeline
         times: Scalars = timeline.grid.times(0, timeline.steps - 1)
         effort = pd.DataFrame(self.effort, columns=list(EFFORT_COLUMNS))
+        if len(effort) > 1:  # with the instants of a silence, which took none
+            short = effort["time"][~effort.pop("converged")]
+            effort = effort.set_index("time").reindex(range(timeline.steps), fill_value=0)
+            effort = effort.assign(converged=~effort.index.isin(short)).reset_index()
         effort["time"] = times[effort["time"].to_numpy()]
 
         channels, noted = timeline.channels, times[[instant for instant, _, _ in self.noise]]
