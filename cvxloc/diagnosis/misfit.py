@@ -65,7 +65,7 @@ def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
 
 
 def persists(tracks: Tracks) -> bool:
-    """Whether a link's successive residuals are alike, as a mistake leaves them and noise does not."""
+    """Whether a link's successive residuals are alike, as after a mistake and not with noise."""
     rows = tracks.residuals
     link = pd.factorize(rows["agent"])[0] * len(rows) + pd.factorize(rows["target"])[0]
     order = np.argsort(link, kind="stable")

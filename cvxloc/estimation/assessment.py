@@ -15,12 +15,12 @@ from cvxloc.mission.timeline import mission_grid
 from cvxloc.solvers.likelihood import REJECTED
 from cvxloc.solvers.newton import solve_newton
 
-_WINDOW = 10  # instants
+_WINDOW, _REVIEWS = 10, 2
 
 
 class Assessment(NamedTuple):
-    """The log evidence; how many numbers it covers; and how many of those are ranges; and whether most
-    rows of some link are outliers."""
+    """The log evidence; how many numbers it covers, and how many of those are ranges; and whether
+    most rows of some link are outliers."""
 
     evidence: float
     scored: int
@@ -36,6 +36,8 @@ def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
     instants, first = np.unique(grid.instant_of(rows["time"] * SECOND), return_index=True)
     for part, tick in zip(np.split(rows, first[1:]), grid.tick_of(instants), strict=True):
         estimator.advance(part, tick / SECOND)
+    for _ in range(_REVIEWS):  # levels that have not settled would blur the comparison
+        estimator.review()
 
     rows, fits, events = estimator.finish()
     # A fresh start is placed by the very rows that it then predicts.

@@ -97,7 +97,7 @@ class Estimator:
             self._set_off()
             estimates = self._rank()
         elif reviewed := self._is_review_due(rows):
-            self._review()
+            self.review()
             estimates = self._rank()
             self._rest = Rest.of(past, self.leader.fits.items, estimates)
         if time - self._remembered >= self._window:
@@ -156,9 +156,11 @@ class Estimator:
         doubt = self.leader.state.owners["doubt"].max()
         return bool(self._reviewed and doubt > ALARM / 4 and (rows["kind"] >= kinds.FIX_ROW).any())
 
-    def _review(self) -> None:
+    def review(self) -> None:
         """Learn from the past, and filter it again."""
         past, leader = self._past.items, self.leader
+        if not len(past):
+            return
         learn(self.levels, leader.origin, joined(past, leader.events), leader.state)
         for hypothesis in self._hypotheses:
             hypothesis.replay(past, self.levels)

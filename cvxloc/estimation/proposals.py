@@ -118,7 +118,7 @@ def propose(
         poses = Poses(best, rival, zero + np.pi, zero > 0)
     poses = _on_their_sides(horizon, poses, state.owners["side"][window.agents[horizon.node_agent]])
     starts = partial(_starts, window, horizon, state.owners)
-    answers = poses[: 1 + (poses.rival != poses.best).any()]
+    answers = [poses.best, poses.rival][: 1 + (poses.rival != poses.best).any()]
     return Proposal(
         [starts(answer, poses.sigma) for answer in answers],
         partial(starts, poses.best, poses.sigma),

@@ -40,7 +40,7 @@ def test_the_advice_on_a_lagging_clock_mends_the_log(table, lag, tmp_path):
     assert warning.code == "clock_lag"
     cvxloc.write_log(late, tmp_path)
     advice = re.search(r"Put (.+) under \[time_offset\]", warning.message)[1]
-    with open(tmp_path / "mission.toml", "a", encoding="utf-8") as file:
+    with (tmp_path / "mission.toml").open("a", encoding="utf-8") as file:
         file.write(f"\n[time_offset]\n{advice}\n")
     mended = getattr(cvxloc.read_log(tmp_path), table)
     np.testing.assert_allclose(np.unique(mended["time"]), np.unique(getattr(clean, table)["time"]))

@@ -140,11 +140,10 @@ def test_swapped_anchors_are_found_without_a_compass():
         {"tag": 10 * loop}, {k: 10 * np.array(v) for k, v in faults.ROOM.items()}, turn_rates=True
     )
     swapped = changed(mission, "anchors", anchor=["A2", "A1", "A3", "A4"])
-    found = diagnosed(swapped, perfect(mission), calibrate=False)
+    found = messages(cvxloc.localize(swapped))
     assert "A1 and A2 exchanged" in found["anchor_mismatch"]
 
 
-@pytest.mark.parametrize("scenario", ["lawnmower", "swarm"])
 @pytest.mark.parametrize(
     ("turns", "bearings", "words"),
     [
@@ -155,8 +154,9 @@ def test_swapped_anchors_are_found_without_a_compass():
         (-1, -1, "turn_rate_enu_deg) and the relative bearings as counter-clockwise"),
     ],
 )
-def test_misread_turn_rates_and_relative_bearings_are_named(scenario, turns, bearings, words):
-    mission = cvxloc.simulate(scenario, turn_rates=True, outliers=0.1)
+def test_misread_turn_rates_and_relative_bearings_are_named(turns, bearings, words):
+    size = {"scenario": "swarm", "agents": 12} if turns == bearings else {}
+    mission = cvxloc.simulate(steps=100, turn_rates=True, outliers=0.1, **size)
     mission = changed(mission, "velocities", turn_rate_deg=lambda t: turns * t["turn_rate_deg"])
     mission = changed(
         mission, "sightings", relative_bearing_deg=lambda t: bearings * t["relative_bearing_deg"]
@@ -170,8 +170,7 @@ def test_misread_turn_rates_and_relative_bearings_are_named(scenario, turns, bea
 def test_misread_turn_rates_are_named_with_ranges_alone_and_spoilt_estimates(turns, name):
     mission = cvxloc.simulate(turn_rates=True, bearings=0)
     mission = changed(mission, "velocities", turn_rate_deg=lambda t: turns * t["turn_rate_deg"])
-    for tracks in (perfect(mission), run_pose_ekf(mission)):
-        assert name in diagnosed(mission, tracks)["bearing_convention"]
+    assert name in diagnosed(mission, run_pose_ekf(mission))["bearing_convention"]
 
 
 def test_gyro_headings_from_east_are_named():

@@ -1,5 +1,6 @@
 """Two anchors under each other's names, or one that was moved during the log."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -20,6 +21,8 @@ from cvxloc.problem.errors import Notice
 from cvxloc.solvers.likelihood import REJECTED
 
 _PAIRS = 15  # that are tried, which is all of them among six anchors
+_HIDDEN = 15.0  # times smaller than their distance that a swap may leave the residuals
+_BRIEF = 0.1  # the share of an anchor's rows below which odd ones are only outliers
 _ELSEWHERE = " moved"  # begins a name that no anchor has, as names are stripped
 
 
@@ -43,7 +46,12 @@ def suggest_swaps(excerpts: Excerpts) -> list[Rereading]:
     misses = rows["residual_m"].abs().groupby(rows["target"]).mean().fillna(0.0)
     misses = misses.rank() + rows.groupby("target")["size"].mean().rank()
     worst = misses.sort_values(ascending=False).index[:_PAIRS]
-    pairs = sorted(combinations(worst, 2), key=lambda pair: -misses[list(pair)].sum())[:_PAIRS]
+    places = excerpts.mission.anchors.groupby("anchor")[
+        list("xyz"[: excerpts.mission.dimension])
+    ].first()
+    reach = _HIDDEN * excerpts.as_logged.metres
+    near = (p for p in combinations(worst, 2) if math.dist(*places.loc[list(p)].to_numpy()) < reach)
+    pairs = sorted(near, key=lambda pair: -misses[list(pair)].sum())[:_PAIRS]
     choices = {_exchange(pair): pair for pair in pairs}
     best = [choices[rereading] for rereading in excerpts.screen(choices)]
     mirror = " The survey is symmetric, so exchanging {} and {} fits about as well."
@@ -51,7 +59,7 @@ def suggest_swaps(excerpts: Excerpts) -> list[Rereading]:
 
 
 def _change_point(residuals: Scalars) -> tuple[float, int]:
-    """Where the mean square changes most: by how much in log likelihood, and the first row after."""
+    """Where the mean square changes most: the gain in log likelihood, and the first row after."""
     count = len(residuals)
     # Clipped, so that a lone outlier is no change.
     squares = np.minimum(residuals**2, np.sort(residuals**2)[-LEAST_ROWS]) + FLOORS[0] ** 2
@@ -101,7 +109,8 @@ def suggest_move(excerpts: Excerpts) -> list[Rereading]:
     off = own.iloc[split:] if later else own.iloc[:split]
     white = np.sqrt(np.median(np.diff(own["residual_m"]) ** 2) / MEDIAN_SQUARE / 2) + FLOORS[0]
     miss = float(off["residual_m"].abs().median())
-    if miss < REJECTED * max(white, np.median(misses[:split] if later else misses[split:])):
+    usual = max(white, np.median(misses[:split] if later else misses[split:]))
+    if miss < REJECTED * usual or len(off) < _BRIEF * len(own):
         return []
 
     instants = np.searchsorted(tracks.times, off["time"]).clip(max=len(tracks.times) - 1)

@@ -1,4 +1,4 @@
-"""A small part of a log, on which rereadings are tried at a cost that does not grow with the log."""
+"""A small part of a log, on which rereadings are tried at a cost that does not grow with it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -31,10 +31,12 @@ _ALIKE = 0.9  # the share of the best gain from which another fits as well
 
 
 class Misfit(NamedTuple):
-    """Minus the log likelihood of a term: with the noise levels `free`, and with the paper's."""
+    """Minus the log likelihood of a term: with the noise levels `free`, and with the paper's.
+    `metres` is the size of the larger residuals."""
 
     free: float
     stated: float
+    metres: float
 
 
 def _misfit(fit: Fit, scale: float) -> Misfit:
@@ -46,7 +48,10 @@ def _misfit(fit: Fit, scale: float) -> Misfit:
             own = part[(weight > 0) & (model.terms.kind == kind)]
             # The upper decile sees one wrong anchor among several, and no rare outlier.
             logs += [np.log(np.quantile(own, 0.9) + FLOORS[0])] * len(own)
-    return Misfit(float(np.mean(logs)), fit.cost / len(model.terms))
+    metres = np.quantile(
+        np.hypot(fit.along, fit.lever * lengths(fit.across) * (model.weight_across[:, 0] > 0)), 0.95
+    )
+    return Misfit(float(np.mean(logs)), fit.cost / len(model.terms), float(metres))
 
 
 class Excerpts:
@@ -74,12 +79,12 @@ class Excerpts:
         links = rows[["agent", "target"]].drop_duplicates().to_numpy()
         links = np.vstack([links, links[:, ::-1]])
         sizes = self.misses.groupby("agent")["size"].mean().reindex(mission.agents)
-        ranked, chosen = sizes.sort_values(ascending=False, kind="stable").index, []
+        ranked, chosen = sizes.sort_values(ascending=False, kind="stable").index, list[str]()
         for _ in range(min(_AGENTS, len(ranked))):
-            near = pd.Series(
-                links[pd.Series(links[:, 1]).isin([*chosen, *mission.anchor_names]), 0]
+            known = pd.Series(links[:, 1]).isin([*chosen, *mission.anchor_names]).to_numpy()
+            counts = (
+                pd.Series(links[known, 0]).value_counts().reindex(ranked.drop(chosen), fill_value=0)
             )
-            counts = near.value_counts().reindex(ranked.drop(chosen), fill_value=0)
             chosen.append(str((counts if chosen else counts > 0).idxmax()))
         return chosen
 
@@ -148,7 +153,7 @@ class Excerpts:
     def misfit(self, rereading: Rereading | None, margin: float = 0.0) -> Misfit:
         """Of one window. It takes a few milliseconds, and needs no filter."""
         if margin not in self._cuts:
-            # Velocities carry rows to instants that lie further apart, which shows more of the track.
+            # Velocities carry rows to instants further apart, which shows more of the track.
             stride = np.ptp(self.tracks.times) // (_INSTANTS * self.step)
             step = self.step * np.clip(stride, 1, _STRIDE if len(self.mission.velocities) else 1)
             self._cuts[margin] = with_north(self.cut(_INSTANTS, step, None, margin), self.tracks)
@@ -166,17 +171,17 @@ class Excerpts:
                 return _misfit(fit_afresh(horizon).fit, rereading.scene_factor if rereading else 1)
         except (InputError, SolverError):
             pass
-        return Misfit(np.inf, np.inf)
+        return Misfit(np.inf, np.inf, np.inf)
 
     @cached_property
-    def _as_logged(self) -> Misfit:
+    def as_logged(self) -> Misfit:
         return self.misfit(None)
 
     def screen(self, rereadings: Iterable[Rereading], margin: float = 0.0) -> list[Rereading]:
-        """Those that fit one window best, in their order, if that is clearly better than as logged."""
+        """Those that fit one window best, in order, if that is clearly better than as logged."""
         misfits, logged = (
             ((each, self.misfit(each, margin)) for each in rereadings),
-            self._as_logged,
+            self.as_logged,
         )
         gains = {each: logged.free - m.free for each, m in misfits if m.stated < logged.stated}
         best = max(gains.values(), default=0.0)

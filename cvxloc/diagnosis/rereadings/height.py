@@ -29,6 +29,7 @@ from cvxloc.solvers.likelihood import OUTLIERS
 from cvxloc.solvers.refine import Refiner
 
 _PASSES, _PASSES_ALONE = 7, 2
+_WINDOWS = 5  # the most that are fitted
 _STARTS = (0.0, 0.7, 0.9, 0.98)  # heights to start from, as shares of an agent's shortest ranges
 _LEAST_REDUNDANCY = 0.01  # below which the residuals say nothing of the noise
 _STRONG = 6.0  # a lead in BIC, which stands for odds of 20 to 1
@@ -204,6 +205,7 @@ def suggest_height(excerpts: Excerpts) -> list[Rereading]:
         a for a in np.unique(rows.agent) if mission.vehicle(timeline.agents[a]).height is None
     ]
     samples = [sample for sample in samples if ranged(sample).any()]
+    samples = samples[:: 1 + len(samples) // _WINDOWS]
     if not agents or not samples:
         return []
     errors = _Errors(timeline, np.array(agents[:MOST_TRIED]), np.unique(rows.target)[:MOST_TRIED])

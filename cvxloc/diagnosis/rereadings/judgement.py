@@ -38,10 +38,6 @@ def _gain(excerpts: Excerpts, rereading: Rereading, calibrate: bool) -> float:
     evidence[1] += mended.ranges * np.log(rereading.range_factor)
     counts = np.maximum([logged.scored, mended.scored], 1)
     evidence += (counts.max() - counts) * ((evidence / counts).min() - 1)
-    import os
-
-    if os.environ.get("V"):
-        print("   GAIN", rereading.notice.message[:130], logged, mended, evidence[1] - evidence[0])
     decisive = (1 if rereading.foretold else 2) * TIE + _MISFIT * len(log.sightings)
     return float(evidence[1] - evidence[0] - decisive)
 

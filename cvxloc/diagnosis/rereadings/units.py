@@ -36,6 +36,15 @@ def _wrong_unit(what: str, unit: str, factor: float, remedy: str) -> Notice:
 
 def suggest_lengths(excerpts: Excerpts) -> list[Rereading]:
     mission, choices, surveys = excerpts.mission, [], []
+    spread = (
+        np.hypot(*(np.nanstd(column(mission.anchors, axis)) for axis in "xy"))
+        if len(mission.anchors)
+        else 0.0
+    )
+    scene = min(mission.sightings["range"].median(), 2 * spread)
+    # The paper's noise alone costs a half, and a wrong unit misses by much of the scene.
+    if excerpts.as_logged.stated < 1 / 2 or not excerpts.as_logged.metres > scene / 8:
+        return []
     units = {
         f"Rename the column range to range_{suffix} in {mission.file('sightings')}": unit
         for suffix, unit in (_LENGTHS | {"km": ("kilometres", 1e3)}).items()
