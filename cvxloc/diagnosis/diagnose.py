@@ -30,7 +30,7 @@ _FITTED = suggest_lengths, suggest_angles, suggest_swaps, suggest_move, suggest_
 def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
     """The checks that fit windows run only on a log that gives cause."""
     checks = [*_QUICK]
-    if suspicious or misfit.persists(excerpts.tracks):
+    if (suspicious or misfit.persists(excerpts.tracks)) and excerpts.as_logged.persists:
         checks += [*_FITTED, suggest_height]
     found = decide(excerpts, [each for check in checks for each in check(excerpts)])
     return found.notice if found else None

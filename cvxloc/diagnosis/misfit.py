@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from cvxloc.diagnosis.samples import SUSPECT
 from cvxloc.diagnosis.times import period
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import TABLE_OF_KIND, Tracks
+from cvxloc.problem.arrays import Indices
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import MOTION
 from cvxloc.solvers.likelihood import OUTLIERS, REJECTED
@@ -14,6 +16,7 @@ from cvxloc.solvers.registry import DISTRIBUTED
 
 _LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
 _POOR_SHARE, _POOR_COUNT = 0.3, 10
+_ALIKE = 0.25  # the correlation of two successive signs
 _ABSURD_DEG = 25.0
 
 
@@ -64,15 +67,22 @@ def is_unremarkable(tracks: Tracks, stated: Noise) -> bool:
     return not any(found > 2 * level for found, level in levels)
 
 
+def are_alike(link: Indices, residuals: np.ndarray) -> bool:
+    """Whether a link's successive residuals mostly share their sign, in any column, as after
+    a mistake and not with noise. The rows are in order of time."""
+    order = np.argsort(link, kind="stable")
+    signs = np.sign(np.nan_to_num(residuals))[order]
+    agreement = (signs[1:] * signs[:-1])[np.diff(link[order]) == 0]
+    count = np.abs(agreement).sum(axis=0)
+    return bool(
+        (agreement.sum(axis=0) > np.maximum(_ALIKE * count, SUSPECT * np.sqrt(count))).any()
+    )
+
+
 def persists(tracks: Tracks) -> bool:
-    """Whether a link's successive residuals are alike, as after a mistake and not with noise."""
     rows = tracks.residuals
     link = pd.factorize(rows["agent"])[0] * len(rows) + pd.factorize(rows["target"])[0]
-    order = np.argsort(link, kind="stable")
-    same = np.diff(link[order]) == 0
-    signs = np.sign(rows[["residual_m", "residual_deg"]].fillna(0.0).to_numpy(float))[order]
-    agreement = (signs[1:] * signs[:-1])[same]
-    return bool((agreement.sum(axis=0) > REJECTED * np.sqrt(np.abs(agreement).sum(axis=0))).any())
+    return are_alike(link, rows[["residual_m", "residual_deg"]].to_numpy(float))
 
 
 def poor_fit(tracks: Tracks, timeline: Timeline) -> Notice | None:

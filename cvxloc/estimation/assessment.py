@@ -1,4 +1,8 @@
-"""The evidence of a short log, once its levels and steady errors have been learnt."""
+"""The evidence of a short log, once its levels and steady errors have been learnt.
+
+It is that of the sightings and fixes, given the other rows. Velocities that are misread, as when
+turns in radians are taken for degrees, would predict one another all too well.
+"""
 
 from typing import NamedTuple
 
@@ -44,11 +48,13 @@ def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
     starts = events["agent"][events["kind"] == kinds.START]
     restarts = len(starts) - len(np.unique(starts))
     scored = np.isfinite(fits["surprise"])
+    judged = np.where(rows["kind"] == kinds.SIGHTING_ROW, scored.sum(axis=1), 0)
+    judged += np.where(rows["kind"] == kinds.FIX_ROW, scored.sum(axis=1), 0)
     placing = fits["used"] & (rows["kind"] >= kinds.FIX_ROW)
     link, wild = rows["link"][placing], (fits["surprise"][placing] > REJECTED**2).any(axis=1)
     return Assessment(
-        float(estimator.leader.state.header["evidence"][0]) - HANDICAP * restarts,
-        int(scored.sum()),
+        float(estimator.leader.state.header["placing"][0]) - HANDICAP * restarts,
+        int(judged.sum()),
         int(scored[rows["kind"] == kinds.SIGHTING_ROW, 0].sum()),
         bool((2 * np.bincount(link, wild) > np.bincount(link) + HISTORY).any()),
     )

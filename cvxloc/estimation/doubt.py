@@ -36,6 +36,7 @@ def judge(state: State, row: Record, surprise: float, density: float) -> None:
     if row.kind == SIGHTING_ROW and not math.isnan(row.value[0] + row.value[1]):
         share /= 2  # a misread target spoils both at once
     header.score += share * density
+    header.placing += density
     agent, target = state.owners[row.agent], state.owners[row.target]
     log_odds = mixture(surprise, _WILD_IF_LOST)[0] - mixture(surprise, 2 * OUTLIERS)[0]
     if surprise <= REJECTED**2:

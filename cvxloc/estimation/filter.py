@@ -87,8 +87,8 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
             fit.sigma[0] = math.sqrt(noise[2])
             break
         if part == 0 and math.isnan(row.about[0]):
-            # The bend is no white noise, and where it is the larger would teach too small a level.
-            level = noise[1] if bend < noise[2] else q.NO_LEVEL
+            # A bearing soon takes the bend away, and meanwhile it would teach too small a level.
+            level = noise[1] if bend < noise[2] or math.isnan(bearing) else q.NO_LEVEL
             noise = noise[0], level, noise[2], q.NO_LEVEL, bend
         elif part == 1 and row.relative:
             noise = noise[0], noise[1], noise[2], q.NO_LEVEL, bow_at(state, observer, row.time)[1]

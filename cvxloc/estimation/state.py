@@ -42,11 +42,12 @@ OWNER = record_type(
 """
 
 HEADER = record_type(
-    dimension="i8", length="i8", terms="i8", evidence="f8", score="f8",
+    dimension="i8", length="i8", terms="i8", evidence="f8", placing="f8", score="f8",
     outliers="f8", manoeuvres="f8", step="f8", window="f8",
 )  # fmt: skip
 """`length` counts the entries in use, and `terms` those of the linear form. `evidence` is the log
-marginal likelihood of the rows so far, and `score` the part of it by which hypotheses are compared.
+marginal likelihood of the rows so far, `placing` the part of the sightings and fixes in it, and
+`score` the part of that by which hypotheses are compared.
 `outliers` and `manoeuvres` are prior probabilities per row. `step` and `window` are in seconds."""
 
 FIT = record_type(

@@ -31,6 +31,6 @@ def test_the_stages_are_among_the_flags():
 
 @pytest.mark.parametrize(("command", "flag", "keyword"), FLAGS)
 def test_a_flag_turns_its_own_keyword_and_no_other(command, flag, keyword):
-    absent, negative = parsed(command), flag.startswith("--no-")
+    absent, negative = parsed(command), flag == f"--no-{keyword}"
     assert absent[keyword] is negative
     assert parsed(command, flag) == absent | {keyword: not negative}

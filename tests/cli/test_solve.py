@@ -36,7 +36,8 @@ def test_every_solver_writes_the_agreed_results(cvxloc, solver):
     assert summary["mean_error_m"] == pytest.approx(mean_error("out"), abs=1e-5)
     assert summary["mean_error_m"] < 0.5
     estimates = pd.read_csv("out/estimates.csv")
-    assert list(estimates) == ["time", "agent", "x", "y", "sigma_x", "sigma_y", "status"]
+    headings = ["heading_deg", "sigma_heading_deg"] * (solver in ("newton", "conic"))
+    assert list(estimates) == ["time", "agent", "x", "y", "sigma_x", "sigma_y", "status", *headings]
     own = estimates[estimates["agent"] == "auv2"]
     assert np.array_equal(np.loadtxt("out/auv2.tum")[:, :3], own[["time", "x", "y"]])
     assert "auv2" in Path("out/report.html").read_text(encoding="utf-8")

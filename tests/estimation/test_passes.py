@@ -118,11 +118,28 @@ def slope_of_evidence(state, rows, quantity, step):
     return kernel.differences(evidence, np.zeros(len(state.owners)), step)
 
 
+def spinning():
+    """An agent with a gyro that turns on the spot, where its bearings are linear in its heading."""
+    levels = {q.ALONG: 1e-6, q.ACROSS: 1e-6, q.BEARING_NOISE: 0.01}
+    state, rng = kernel.blank_state(2, levels), np.random.default_rng(0)
+    state.levels[[q.GYRO_WALK, q.TURN_WALK], AGENT] = 0.01, 0.02
+    start = kernel.start(AGENT, 0.0, 1e-3)
+    start["bow"], start["turn"] = 0.0, 0.1
+    rows, way = [start], kernel.PLACES[BUOY] * [1, 1, 0]
+    for time in range(20):
+        bearing = np.arctan2(way[0], way[1]) - 0.3 * time + rng.normal(0, 0.03)
+        rows.append(kernel.row(kinds.VELOCITY_ROW, time, turn=0.3, relative=True))
+        value = np.nan, bearing, np.nan
+        rows.append(kernel.sighting(time, (AGENT, BUOY), value, relative=True, about=way))
+    return state, joined(*rows)
+
+
 @pytest.mark.parametrize("quantity", LEARNT, ids=lambda k: q.TABLE[k].name)
 def test_the_gradient_is_the_slope_of_the_evidence(quantity):
     cases = [(problem.state, problem.rows, 1e-6) for problem in (Linear(2), Linear(3))]
+    cases += [(*racing(2), 2e-3), (*racing(3), 2e-3), (*spinning(), 2e-3)]
     largest = 0.0
-    for state, rows, tolerance in [*cases, (*racing(2), 2e-3), (*racing(3), 2e-3)]:
+    for state, rows, tolerance in cases:
         expected = slope_of_evidence(state, rows, quantity, 1e-4)
         gradient = passes.there_and_back(state, rows)[2].gradient[quantity]
         assert_allclose(gradient, expected, atol=tolerance)

@@ -154,6 +154,13 @@ def test_faults(figures):
     assert all(callable(getattr(faults, builder)) for builder in CASES.values())
 
 
+def test_gyros(figures):
+    table = figures("gyros")
+    for scenario in ("lawnmower", "swarm"):
+        assert table.coverage[scenario, "default"] > 0.8
+        assert table.worst_ok_m[scenario, "default"] < 3
+
+
 def test_recordings(figures, recordings, tmp_path):
     chosen = tmp_path / "logs"
     chosen.mkdir()

@@ -1,12 +1,15 @@
 """The lessons run, and can be read on a repository page without running."""
 
 import re
-from itertools import pairwise
+from contextlib import suppress
+from itertools import count, pairwise
 from pathlib import Path
+from queue import Empty
 
 import nbformat
 import pytest
 from jupyter_client import KernelManager
+from jupyter_client.channels import AsyncZMQSocketChannel
 from nbclient import NotebookClient
 
 import cvxloc
@@ -25,6 +28,20 @@ def kernel(tmp_path_factory):
         manager.start_kernel(cwd=tmp_path_factory.mktemp("lessons"))
     yield manager
     manager.shutdown_kernel(now=True)
+
+
+@pytest.fixture(autouse=True)
+def short_polls(monkeypatch):
+    """nbclient answers widgets on the socket that it waits on, and so may sleep through a reply."""
+    wait = AsyncZMQSocketChannel.get_msg
+
+    async def get_msg(channel, timeout=None):
+        for _ in count() if timeout is None else range(int(10 * timeout)):
+            with suppress(Empty):
+                return await wait(channel, 0.1)
+        return await wait(channel, 0.1)
+
+    monkeypatch.setattr(AsyncZMQSocketChannel, "get_msg", get_msg)
 
 
 def code_cells(notebook):

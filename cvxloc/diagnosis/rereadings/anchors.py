@@ -132,4 +132,4 @@ def suggest_move(excerpts: Excerpts) -> list[Rereading]:
         "and survey that too."
     )
     change = partial(_moved, anchor, when, later, surveyed + fit.x, miss / REJECTED)
-    return [Rereading(Notice("anchor_mismatch", message), change, time=when)]
+    return [Rereading(Notice("anchor_mismatch", message), change, time=when, choices=len(own))]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cvxloc.diagnosis.rereadings.excerpt import Excerpts
-from cvxloc.diagnosis.rereadings.rereading import Rereading, assigned
+from cvxloc.diagnosis.rereadings.rereading import Change, Rereading, assigned
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tables import column
 from cvxloc.problem.arrays import Scalars, wrap_degrees
@@ -31,6 +31,7 @@ READINGS: dict[str, Callable[[Scalars, Scalars], tuple[Scalars, Scalars]]] = {
 }
 """Each takes an angle and its elevation or pitch."""
 
+_GROSS = 2.0  # the cost of a term, several times that of noise
 _HINTS = {"bearing": "agent and target may be swapped", "heading": "they must point forwards"}
 _COLUMNS = ("sightings", "bearing_deg", "elevation_deg"), ("velocities", "heading_deg", "pitch_deg")
 
@@ -54,12 +55,14 @@ def reread(bearings: str, headings: str, who: Collection[str], mission: Mission)
     return mission
 
 
-def convention(who: Collection[str], words: str) -> Notice:
-    return Notice(
+def convention(who: Collection[str], words: str, change: Change, bearings: str) -> Rereading:
+    """`bearings` is their reading in words."""
+    notice = Notice(
         "bearing_convention",
         f"Throughout the log, the angles of {listing(who)} fit far better with {words}. Do not "
         "trust these estimates.",
     )
+    return Rereading(notice, change, bearing_factor=np.degrees(1) if "radians" in bearings else 1.0)
 
 
 def _plausible(angles: Scalars) -> list[str]:
@@ -78,14 +81,11 @@ def suggest_angles(excerpts: Excerpts) -> list[Rereading]:
     alone = [
         [name] for name in excerpts.agents[:2] if name in observers and len(mission.agents) > 1
     ]
-    for who in (everyone, *alone):
+    for who in (everyone, *alone * (excerpts.as_logged.stated > _GROSS)):
         tables = ((getattr(mission, table), name) for table, name, _ in _COLUMNS)
         seen, steered = (_plausible(column(t, c)[t["agent"].isin(who)]) for t, c in tables)
         # Of readings that fit alike, the first is named: bearings come before headings.
         pairs = [(name, "") for name in seen] + [("", name) for name in steered]
         pairs += [(name, name) for name in seen if name in steered]
-        choices += [
-            Rereading(convention(who, describe(*pair)), partial(reread, *pair, who))
-            for pair in pairs
-        ]
+        choices += [convention(who, describe(*p), partial(reread, *p, who), p[0]) for p in pairs]
     return excerpts.screen(choices)[:1]

@@ -1,6 +1,6 @@
 """A table whose stamps are on another clock than the sightings'."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from cvxloc.problem.errors import Notice
 _LEAST = 1.0  # seconds; less is a sensor's ordinary delay
 _LONGEST = 128.0  # seconds that are searched; a longer lag shows in where the tables begin and end
 _TABLES = "velocities", "anchors", "fixes"
-_POINTS = 80
+_LAGS, _POINTS = 100, 80
 _BETTER = 1.5  # times less that dead reckoning must miss the track, in mean square
 
 
@@ -33,7 +33,9 @@ def _lagging(mission: Mission, table: str, lag: float) -> Rereading:
         f"{'ahead' if lag > 0 else 'behind'}. Put {table} = {-lag:g} under [time_offset] in "
         "mission.toml, and solve again."
     )
-    return Rereading(Notice("clock_lag", message), partial(_shifted, table, lag), lag=lag)
+    return Rereading(
+        Notice("clock_lag", message), partial(_shifted, table, lag), lag=lag, choices=2 * _LAGS
+    )
 
 
 def _overhang(mission: Mission, table: str) -> list[float]:
@@ -76,7 +78,7 @@ def suggest_overhangs(excerpts: Excerpts) -> list[Rereading]:
     lags = {table: lag for table in _TABLES for lag in _overhang(mission, table)}
     if len(lags) > 1 and np.ptp(list(lags.values())) < _LEAST:
         lags = {"sightings": -max(lags.values())}
-    return [_lagging(mission, table, lag)._replace(foretold=True) for table, lag in lags.items()]
+    return [_lagging(mission, table, lag)._replace(choices=1) for table, lag in lags.items()]
 
 
 def _unforetold(mission: Mission, table: str, lag: float) -> list[Rereading]:
@@ -87,7 +89,7 @@ def _unforetold(mission: Mission, table: str, lag: float) -> list[Rereading]:
 
 
 def suggest_velocity_lag(excerpts: Excerpts) -> list[Rereading]:
-    mission, fine = excerpts.mission, np.geomspace(_LEAST / 2, _LONGEST, 100)
+    mission, fine = excerpts.mission, np.geomspace(_LEAST / 2, _LONGEST, _LAGS)
     if not (len(rows := mission.velocities) and len(mission.sightings)):
         return []
     lags, own = np.concatenate([[0.0], fine, -fine]), rows["agent"].to_numpy()
@@ -96,21 +98,30 @@ def suggest_velocity_lag(excerpts: Excerpts) -> list[Rereading]:
     misses = np.nansum([0 * lags, *each], axis=0)
     if _BETTER * misses.min() >= misses[0]:
         return []
-    return _unforetold(mission, "velocities", float(lags[misses.argmin()]))
+    found = _unforetold(mission, "velocities", float(lags[misses.argmin()]))
+    if not found or mission.without_compass:
+        return found
+    # The track was itself drawn towards the lagging rows, which a fresh fit is not.
+    return _unforetold(mission, "velocities", _refined(excerpts, "velocities", found[0].lag))
+
+
+def _refined(excerpts: Excerpts, table: str, lag: float) -> float:
+    """The lag near this one with which one window fits best."""
+
+    @cache
+    def misfit(lag: float) -> float:
+        return excerpts.misfit(_lagging(excerpts.mission, table, lag), _LONGEST).free
+
+    for share in 0.5 ** np.arange(1, 6):
+        lag = min(lag, lag * (1 - share), lag * (1 + share), key=misfit)
+    return lag
 
 
 def _search(excerpts: Excerpts, table: str) -> list[Rereading]:
-    mission, coarse = excerpts.mission, np.geomspace(2 * _LEAST, _LONGEST / 4, 3)
-    misfits: dict[float, float] = {}
-    lags = [*coarse, *-coarse]
-    for share in 0.5 ** np.arange(1, 7):
-        for lag in lags:
-            misfits[lag] = excerpts.misfit(_lagging(mission, table, lag), _LONGEST).free
-        best = min(misfits, key=misfits.__getitem__)
-        if not excerpts.screen([_lagging(mission, table, best)], _LONGEST):
-            return []
-        lags = [best * (1 - share), best * (1 + share)]
-    return _unforetold(mission, table, best)
+    coarse = np.geomspace(2 * _LEAST, _LONGEST / 4, 3)
+    choices = (_lagging(excerpts.mission, table, lag) for lag in (*coarse, *-coarse))
+    lags = [_refined(excerpts, table, c.lag) for c in excerpts.screen(choices, _LONGEST)[:1]]
+    return [each for lag in lags for each in _unforetold(excerpts.mission, table, lag)]
 
 
 def suggest_position_lags(excerpts: Excerpts) -> list[Rereading]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cvxloc.diagnosis.misfit import are_alike
 from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.diagnosis.rereadings.rereading import Rereading
 from cvxloc.diagnosis.samples import Sample, fit_afresh, sample_windows
@@ -17,7 +18,7 @@ from cvxloc.mission.noise import FLOORS, Noise
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
-from cvxloc.problem.arrays import lengths
+from cvxloc.problem.arrays import Indices, lengths
 from cvxloc.problem.errors import InputError, SolverError
 from cvxloc.solvers.likelihood import Fit
 
@@ -32,14 +33,15 @@ _ALIKE = 0.9  # the share of the best gain from which another fits as well
 
 class Misfit(NamedTuple):
     """Minus the log likelihood of a term: with the noise levels `free`, and with the paper's.
-    `metres` is the size of the larger residuals."""
+    `metres` is the size of the larger residuals; `persists`, that they are no white noise."""
 
     free: float
     stated: float
     metres: float
+    persists: bool
 
 
-def _misfit(fit: Fit, scale: float) -> Misfit:
+def _misfit(fit: Fit, links: Indices, scale: float) -> Misfit:
     """A scene that has shrunk by `scale` must not seem to fit better for that alone."""
     model, logs = fit.model, []
     parts = np.abs(fit.along) / scale, lengths(fit.across) / np.where(model.polar, 1.0, scale)
@@ -48,10 +50,21 @@ def _misfit(fit: Fit, scale: float) -> Misfit:
             own = part[(weight > 0) & (model.terms.kind == kind)]
             # The upper decile sees one wrong anchor among several, and no rare outlier.
             logs += [np.log(np.quantile(own, 0.9) + FLOORS[0])] * len(own)
+    signed = np.column_stack(
+        [fit.along * (model.weight_along > 0), fit.across * (model.weight_across > 0)]
+    )
+    signed = np.hstack(
+        [signed * (model.terms.kind == kind)[:, None] for kind in np.unique(model.terms.kind)]
+    )
     metres = np.quantile(
         np.hypot(fit.along, fit.lever * lengths(fit.across) * (model.weight_across[:, 0] > 0)), 0.95
     )
-    return Misfit(float(np.mean(logs)), fit.cost / len(model.terms), float(metres))
+    return Misfit(
+        float(np.mean(logs)),
+        fit.cost / len(model.terms),
+        float(metres),
+        are_alike(links[model.terms.source], signed),
+    )
 
 
 class Excerpts:
@@ -168,10 +181,14 @@ class Excerpts:
             last = min(first + _INSTANTS + 1, timeline.steps - 1)
             horizon = timeline.assemble(timeline.cut(first, last, hindsight=True)[0], first, last)
             if horizon.node_count:
-                return _misfit(fit_afresh(horizon).fit, rereading.scene_factor if rereading else 1)
+                links = np.where(
+                    timeline.channels.of_row < 0, ~timeline.rows.agent, timeline.channels.of_row
+                )
+                scale = rereading.scene_factor if rereading else 1.0
+                return _misfit(fit_afresh(horizon).fit, links, scale)
         except (InputError, SolverError):
             pass
-        return Misfit(np.inf, np.inf, np.inf)
+        return Misfit(np.inf, np.inf, np.inf, True)
 
     @cached_property
     def as_logged(self) -> Misfit:

@@ -213,5 +213,5 @@ def suggest_gyros(excerpts: Excerpts) -> list[Rereading]:
             # A fault of the first few that are tried is taken to be the whole fleet's.
             who = agents if len(most) == min(len(group), MOST_TRIED) else most
             change, time = partial(_reread, simplest, who), _sharpest_turn(frames[most[0]])
-            return [Rereading(convention(most, _in_words(best)), change, time=time)]
+            return [convention(most, _in_words(best), change, simplest[1])._replace(time=time)]
     return []

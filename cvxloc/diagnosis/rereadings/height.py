@@ -238,7 +238,7 @@ def suggest_height(excerpts: Excerpts) -> list[Rereading]:
         "anchors are at z = 0, and either sign serves.",
     )
     change = partial(_lowered, dict(zip(names, heights.tolist(), strict=True)))
-    return [Rereading(notice, change, foretold=True)]
+    return [Rereading(notice, change, choices=1)]
 
 
 def _lowered(heights: dict[str, float], log: Mission) -> Mission:

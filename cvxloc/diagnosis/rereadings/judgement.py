@@ -10,6 +10,8 @@ import numpy as np
 
 from cvxloc.diagnosis.rereadings.excerpt import Excerpts
 from cvxloc.diagnosis.rereadings.rereading import Rereading
+from cvxloc.mission.tables import column
+from cvxloc.problem.arrays import wrap_degrees
 from cvxloc.problem.errors import InputError, SolverError
 from cvxloc.solvers.search import TIE
 
@@ -28,7 +30,9 @@ def _gain(excerpts: Excerpts, rereading: Rereading, calibrate: bool) -> float:
     log = excerpts.cut(instants * share, step, rereading.time, abs(rereading.lag))
     try:
         logged = assess(log, log.step, calibrate)
-        mended = assess(rereading.change(log), log.step * rereading.time_factor, calibrate)
+        mended = assess(
+            changed := rereading.change(log), log.step * rereading.time_factor, calibrate
+        )
     except (InputError, SolverError):
         return -np.inf
     if mended.contradicted:  # it may be the lesser evil, but it is not what is wrong
@@ -36,9 +40,15 @@ def _gain(excerpts: Excerpts, rereading: Rereading, calibrate: bool) -> float:
     # Densities compare only in one unit. A number that went unscored counts as a poor fit.
     evidence = np.array([logged.evidence, mended.evidence])
     evidence[1] += mended.ranges * np.log(rereading.range_factor)
+    for name in ("bearing_deg", "relative_bearing_deg", "elevation_deg"):
+        turned = (
+            np.abs(wrap_degrees(column(changed.sightings, name) - column(log.sightings, name)))
+            > 1e-9
+        )
+        evidence[1] += turned.sum() * np.log(rereading.bearing_factor)
     counts = np.maximum([logged.scored, mended.scored], 1)
     evidence += (counts.max() - counts) * ((evidence / counts).min() - 1)
-    decisive = (1 if rereading.foretold else 2) * TIE + _MISFIT * len(log.sightings)
+    decisive = TIE + np.log(rereading.choices) + _MISFIT * len(log.sightings)
     return float(evidence[1] - evidence[0] - decisive)
 
 

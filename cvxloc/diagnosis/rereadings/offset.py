@@ -113,6 +113,4 @@ def suggest_offset(excerpts: Excerpts) -> tuple[list[Rereading], float]:
         f"offset was not taken out. If the cause is a delay, {action} every range; a wrong "
         "speed of sound looks much the same."
     )
-    return [
-        Rereading(Notice("range_bias", message), partial(_shortened, bias), foretold=True)
-    ], noise
+    return [Rereading(Notice("range_bias", message), partial(_shortened, bias))], noise

@@ -15,20 +15,22 @@ class Rereading(NamedTuple):
 
     Attributes:
         range_factor, time_factor: by which the change multiplies all ranges, and all times.
+        bearing_factor: by which it multiplies the bearings that it changes.
         scene_factor: by which it shrinks the fleet's tracks, if it does.
         lag: the seconds by which it moves a table in time.
         time: where in the log it shows, if not throughout.
-        foretold: something other than a search points to it, so it needs less evidence.
+        choices: about how many were tried in finding it. Each makes a chance fit likelier.
     """
 
     notice: Notice
     change: Change
     range_factor: float = 1.0
     time_factor: float = 1.0
+    bearing_factor: float = 1.0
     scene_factor: float = 1.0
     lag: float = 0.0
     time: float | None = None
-    foretold: bool = False
+    choices: int = 25
 
 
 def assigned(mission: Mission, table: str, **columns: Any) -> Mission:
