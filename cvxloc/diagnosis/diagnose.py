@@ -29,6 +29,9 @@ _FITTED = suggest_lengths, suggest_angles, suggest_swaps, suggest_move, suggest_
 
 def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
     """The checks that fit windows run only on a log that gives cause."""
+    for notice in excerpts.mission.warnings:
+        if notice.code in ("body_axes", "wrong_unit"):  # reading has named the mistake already
+            return notice
     checks = [*_QUICK]
     if (suspicious or misfit.persists(excerpts.tracks)) and excerpts.as_logged.persists:
         checks += [*_FITTED, suggest_height]
@@ -61,7 +64,7 @@ def _warned(
         coverage.unanchored(tracks),
     )
     found = filter(None, [*faults, *statuses, *left_out])
-    return replace(tracks, warnings=(*found, *mission.warnings))
+    return replace(tracks, warnings=tuple(dict.fromkeys([*found, *mission.warnings])))
 
 
 def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:

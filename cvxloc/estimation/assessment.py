@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxloc.estimation import rows as kinds
+from cvxloc.estimation.constants import PRESENT
 from cvxloc.estimation.estimator import Estimator
 from cvxloc.estimation.levels import Beliefs
 from cvxloc.estimation.places import HANDICAP
@@ -47,13 +48,17 @@ def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
     # A fresh start is placed by the very rows that it then predicts.
     starts = events["agent"][events["kind"] == kinds.START]
     restarts = len(starts) - len(np.unique(starts))
+    # The filter's priors are learnt, so what it costs for a steady error to exist is added here.
+    levels = estimator.levels
+    sizes = np.maximum(levels.chosen / np.exp(levels.centres), 1.0)
+    prior = np.sum(levels.presence * np.log(PRESENT / sizes**2))
     scored = np.isfinite(fits["surprise"])
     judged = np.where(rows["kind"] == kinds.SIGHTING_ROW, scored.sum(axis=1), 0)
     judged += np.where(rows["kind"] == kinds.FIX_ROW, scored.sum(axis=1), 0)
     placing = fits["used"] & (rows["kind"] >= kinds.FIX_ROW)
     link, wild = rows["link"][placing], (fits["surprise"][placing] > REJECTED**2).any(axis=1)
     return Assessment(
-        float(estimator.leader.state.header["placing"][0]) - HANDICAP * restarts,
+        float(estimator.leader.state.header["placing"][0] + prior) - HANDICAP * restarts,
         int(judged.sum()),
         int(scored[rows["kind"] == kinds.SIGHTING_ROW, 0].sum()),
         bool((2 * np.bincount(link, wild) > np.bincount(link) + HISTORY).any()),

@@ -101,3 +101,10 @@ def test_a_long_silence_takes_no_work_and_changes_no_estimate(settings):
     assert (long.status[30:-6] == UNANCHORED).all()
     assert (long.effort["seconds"] > 0).sum() < 50
     pd.testing.assert_series_equal(long.effort["time"], pd.Series(long.times, name="time"))
+
+
+def test_velocities_in_the_bodys_axes_are_not_blamed_on_the_bearings():
+    mission = faults.body_frame_velocity_usbl(0)
+    tables = {name: getattr(mission, name) for name in ("sightings", "anchors", "velocities")}
+    (warning,) = cvxloc.localize(cvxloc.read_frames(**tables)).warnings
+    assert (warning.code, "forward" in warning.message) == ("body_axes", True)

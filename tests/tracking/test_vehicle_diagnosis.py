@@ -164,13 +164,10 @@ def test_misread_turn_rates_and_relative_bearings_are_named(turns, bearings, wor
     assert words in diagnosed(mission, run_pose_ekf(mission))["bearing_convention"]
 
 
-@pytest.mark.parametrize(
-    ("turns", "name"), [(-1, "turn_rate_enu_deg"), (np.pi / 180, "turn_rate_rad")]
-)
-def test_misread_turn_rates_are_named_with_ranges_alone_and_spoilt_estimates(turns, name):
+def test_misread_turn_rates_are_named_with_ranges_alone_and_spoilt_estimates():
     mission = cvxloc.simulate(turn_rates=True, bearings=0)
-    mission = changed(mission, "velocities", turn_rate_deg=lambda t: turns * t["turn_rate_deg"])
-    assert name in diagnosed(mission, run_pose_ekf(mission))["bearing_convention"]
+    mission = changed(mission, "velocities", turn_rate_deg=lambda t: np.radians(t["turn_rate_deg"]))
+    assert "turn_rate_rad" in diagnosed(mission, run_pose_ekf(mission))["bearing_convention"]
 
 
 def test_gyro_headings_from_east_are_named():

@@ -210,8 +210,12 @@ def suggest_gyros(excerpts: Excerpts) -> list[Rereading]:
             most = max(votes.values(), key=len)
             best = [reading for reading, voters in votes.items() if voters == most]
             simplest = min(best, key=lambda reading: sum(map(bool, reading)))
-            # A fault of the first few that are tried is taken to be the whole fleet's.
-            who = agents if len(most) == min(len(group), MOST_TRIED) else most
-            change, time = partial(_reread, simplest, who), _sharpest_turn(frames[most[0]])
-            return [convention(most, _in_words(best), change, simplest[1])._replace(time=time)]
+            # Those that show the fault may have it alone, or share it with the whole fleet.
+            time, words = _sharpest_turn(frames[most[0]]), _in_words(best)
+            return [
+                convention(who, words, partial(_reread, simplest, who), simplest[1])._replace(
+                    time=time
+                )
+                for who in [agents, most][: 1 + (len(most) < len(agents))]
+            ]
     return []
