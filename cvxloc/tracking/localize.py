@@ -15,6 +15,8 @@ from cvxloc.mission.timeline import Timeline, mission_grid
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.tracking.interruption import SoFar
+from cvxloc.tracking.onboard.own_rows import OwnTimeline
+from cvxloc.tracking.onboard.tracker import OnBoardTracker
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
@@ -35,13 +37,14 @@ def localize(
 
     `step` and `noise` override the mission's own. The other keywords are `window`, `solver`,
     `plain`, `memory`, `robust`, `refine`, `tune`, `calibrate`, `tuner`, `initial_noise`, `rounds`,
-    `loss`, `solver_options` and `model`, as described in `cvxloc.tracking.settings.Settings`.
+    `loss`, `burst`, `one_way`, `solver_options` and `model`, as described in
+    `cvxloc.tracking.settings.Settings`.
     """
     chosen, began = Settings(**settings), time.perf_counter()
     described = chosen.describe(len(mission.agents))
     so_far = SoFar(mission, described | {"step": mission.step if step is None else step})
     if not chosen.filters(len(mission.agents)):
-        tracker, timeline = Tracker(chosen), open_timeline(mission, step, noise, chosen)
+        tracker, timeline = open_tracker(chosen), open_timeline(mission, step, noise, chosen)
         with so_far:
             record = track(tracker, timeline, progress, so_far)
             return conclude(mission, timeline, record, chosen, began)
@@ -61,7 +64,15 @@ def open_timeline(
     mission: Mission, step: float | None, noise: Noise | None, settings: Settings
 ) -> Timeline:
     settings.initial_noise.require_known({*mission.agents, *mission.anchor_names})
-    return mission.timeline(step, noise)
+    if not settings.on_board:
+        return mission.timeline(step, noise)
+    step, noise = mission.resolve(step, noise)
+    grid, steps = mission_grid(mission, step)
+    return OwnTimeline(mission, grid, range(steps), noise, mission.agents, mission.dimension)
+
+
+def open_tracker(settings: Settings) -> Tracker:
+    return OnBoardTracker(settings) if settings.on_board else Tracker(settings)
 
 
 def track(

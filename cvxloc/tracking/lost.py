@@ -4,7 +4,7 @@ import numpy as np
 
 from cvxloc.problem.arrays import Mask
 from cvxloc.problem.horizon import Horizon
-from cvxloc.problem.terms import ANCHOR, FIX, LINK
+from cvxloc.problem.terms import ANCHOR, FIX, NO_NODE
 from cvxloc.solvers.likelihood import REJECTED, Fit
 
 _STREAK = 3  # instants; with one row in ten an outlier, chance gives this once in a thousand
@@ -41,7 +41,7 @@ def _tally(horizon: Horizon, fit: Fit) -> np.ndarray:
     terms, agents = fit.model.terms, len(horizon.agents)
     newest = horizon.node_instant[terms.head] == len(horizon.times) - 1
     rows = np.flatnonzero(newest & ((terms.kind <= ANCHOR) | (terms.kind == FIX)))
-    links = rows[terms.kind[rows] == LINK]  # these count for both ends
+    links = rows[terms.tail[rows] != NO_NODE]  # these count for both ends
     nodes, rows = np.append(terms.head[rows], terms.tail[links]), np.append(rows, links)
     depth = (terms.kind[rows] == FIX) & (terms.weight[rows, 0] == 0)
     cells = 2 * horizon.node_agent[nodes] + depth

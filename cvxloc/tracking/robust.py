@@ -33,18 +33,27 @@ def term_weights(fit: Fit, variance: Scalars | None = None) -> Scalars:
     return _capped_weights(np.maximum(along, across))
 
 
-def predicted_weights(model: Likelihood, start: Vectors, variance: Scalars, lost: Mask) -> Scalars:
+def predicted_weights(
+    model: Likelihood,
+    start: Vectors,
+    variance: Scalars,
+    lost: Mask,
+    far: tuple[Scalars, Mask] | None = None,
+) -> Scalars:
     """Weights from the predicted positions, so that an outlier is caught before it pulls.
 
     `variance` is per node, NaN where there is no prediction. A `lost` node starts afresh: its rows
     have their full weight and its prior the least, so the convex problem finds it again.
+    `far` gives the same two per term, for far ends that are no nodes.
     """
     terms = model.terms
     variance, lost = np.append(variance, 0.0), np.append(lost, False)
     spread = variance[terms.head] + variance[terms.tail]
+    afresh = lost[terms.head] | lost[terms.tail]
+    if far is not None:
+        spread, afresh = spread + far[0], afresh | far[1]
     sighting = (terms.kind <= ANCHOR) | (terms.kind == FIX)
     weights = term_weights(model.at(np.nan_to_num(start)), np.nan_to_num(spread) * sighting)
-    afresh = lost[terms.head] | lost[terms.tail]
     weights[np.isnan(spread) | (afresh & sighting)] = 1.0
     weights[afresh & (terms.kind == MEMORY)] = _LEAST_WEIGHT
     return weights

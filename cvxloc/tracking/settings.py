@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cvxloc.mission.mission import require_window
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Window
-from cvxloc.problem.errors import InputError, listing
+from cvxloc.problem.errors import InputError, listing, require_positive, require_share
 from cvxloc.problem.limits import FILTERED_AGENTS
 from cvxloc.solvers.custom import SolverFunction, checked, name_of
 from cvxloc.solvers.registry import DISTRIBUTED, SOLVERS, make_solver
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cvxloc.solvers.conic import ConicModel
 
 TUNERS = ("unbiased", "paper")
+_LONGEST_BURST = 1000  # messages; a link that is down for longer is better given as silent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,8 @@ class Settings:
         tuner: "unbiased" or "paper"; by default the latter only with a distributed solver.
         initial_noise: where learning starts. These levels are learnt even if the log states them.
         rounds, loss: a distributed solver's budget per step, and its share of lost messages.
+        burst, one_way: on board, the mean number of messages lost in a row, and the share of links
+            that work in one direction only.
         solver_options: further keywords for the solver.
         model: a function that changes each window's `ConicModel` before it is solved.
     """
@@ -54,6 +57,8 @@ class Settings:
     initial_noise: Noise = field(default_factory=Noise)
     rounds: int | None = None
     loss: float = 0.0
+    burst: float | None = None
+    one_way: float = 0.0
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     model: "Callable[[ConicModel], object] | None" = None
 
@@ -88,6 +93,25 @@ class Settings:
             raise InputError(f"loss is for the solver accelerated, not for {solver}")
         if self.model is not None and solver != "conic":
             raise InputError(f"a changed model needs the solver conic, not {solver}")
+        self._check_link()
+
+    def _check_link(self) -> None:
+        require_share("one_way", self.one_way)
+        if self.burst is not None:
+            require_positive("burst", self.burst)
+            if not 1 <= self.burst <= _LONGEST_BURST:
+                raise InputError(f"burst must lie between 1 and {_LONGEST_BURST}, not {self.burst}")
+        if (self.burst or self.one_way) and not self.on_board:
+            raise InputError(
+                "burst and one_way are for the tracker on board: the solver accelerated with "
+                "rounds, a window that is a number, and not plain"
+            )
+
+    @property
+    def on_board(self) -> bool:
+        """Whether each agent runs the tracker itself, and not only the solver."""
+        budget = self.solver == "accelerated" and self.rounds is not None
+        return budget and self.window != "all" and not self.plain
 
     @property
     def distributed(self) -> bool:
@@ -134,6 +158,7 @@ class Settings:
         return (
             {"solver": self._solver_name}
             | described
+            | ({"burst": self.burst, "one_way": self.one_way} if self.on_board else {})
             | {
                 "tuner": self.tuner if self.tune else None,
                 "calibrate": self.calibrate and self.filters(agents),

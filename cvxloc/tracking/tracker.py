@@ -16,7 +16,7 @@ import numpy as np
 
 from cvxloc.mission.timeline import Timeline, keep_nodes
 from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK
-from cvxloc.problem.arrays import Indices, Matrices, Vectors, outer
+from cvxloc.problem.arrays import Indices, Matrices, Scalars, Vectors, outer
 from cvxloc.problem.errors import SolverError
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import Terms
@@ -86,14 +86,20 @@ class Tracker:
         newest = last - first
         prediction = predict(horizon, self._last, self._peers, self.settings.robust)
         step, posterior = self._estimate(first, horizon, prior, prediction, newest)
+        self._keep(step, posterior)
+        return replace(step, seconds=time.perf_counter() - began)
+
+    def _keep(self, step: Step, posterior: Posterior) -> None:
+        """Remember a window's newest instant, learn from it, and hand it on."""
+        newest = len(step.horizon.times) - 1
         if self.settings.memory:
-            self._posteriors[last] = posterior, self.tuner.levels
+            self._posteriors[step.first + newest] = posterior, self.tuner.levels
         if self.learns:
             # Noise is learnt at the middle instant, where the fit has evidence from both sides.
-            middle = range(newest - window // 2, newest - window // 2 + 1)
-            self.tuner.learn(Solved(step.horizon, step.positions, step.fit, middle))
+            middle = newest - int(self.settings.window) // 2
+            instants = range(middle, middle + 1)
+            self.tuner.learn(Solved(step.horizon, step.positions, step.fit, instants))
         self._last = self._hand_on(step, posterior)
-        return replace(step, seconds=time.perf_counter() - began)
 
     def smooth(self, timeline: Timeline) -> Step:
         """Estimate every instant from the whole log."""
@@ -198,10 +204,15 @@ class Tracker:
         if central and allows_exact(horizon) and horizon.node_count:
             exact = Covariance.exact(horizon, fit, horizon.node_count - len(nodes))
             return exact.between(nodes, nodes), exact.joint(nodes) if settings.memory else None
-        before = np.full(len(horizon.agents), np.nan)
+        before = self._peers.share(self._before(len(horizon.agents)))
+        return local_covariances(horizon, fit, nodes, before), None
+
+    def _before(self, agents: int) -> Scalars:
+        """Each agent's variance one instant earlier, or NaN."""
+        before = np.full(agents, np.nan)
         if self._last is not None:
             before[: len(self._last.variance)] = self._last.variance
-        return local_covariances(horizon, fit, nodes, self._peers.share(before)), None
+        return before
 
     def _hand_on(self, step: Step, posterior: Posterior) -> LastWindow:
         horizon = step.horizon

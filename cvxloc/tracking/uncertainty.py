@@ -1,12 +1,14 @@
 """The covariance of an estimate from local knowledge, where the exact one is out of reach."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvxloc.problem.arrays import Indices, Matrices, Scalars
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import LINK, MOTION
 from cvxloc.solvers.covariance import OwnCovariance
-from cvxloc.solvers.likelihood import Fit, sideways_variance
+from cvxloc.solvers.likelihood import Fit, Likelihood, sideways_variance
 
 
 def mean_variances(covariances: Matrices) -> Scalars:
@@ -20,14 +22,37 @@ def local_covariances(horizon: Horizon, fit: Fit, nodes: Indices, before: Scalar
     drift together, which none of them can see; so while coasting, the variance grows as that of
     the neighbourhood's mean dead reckoning would along its worst axis.
     """
-    terms, agents, p = horizon.terms, len(horizon.agents), horizon.dimension
+    terms, agents = horizon.terms, len(horizon.agents)
     links = terms.kind == LINK
     a, b = horizon.node_agent[terms.head[links]], horizon.node_agent[terms.tail[links]]
     agent, neighbour = np.divmod(
         np.unique(np.concatenate([a * agents + b, b * agents + a])), agents
     )
+    return _covariances(horizon, fit, nodes, before, agent, before[neighbour])
+
+
+def heard_covariances(
+    horizon: Horizon, fit: Fit, nodes: Indices, before: Scalars, agent: Indices, heard: Scalars
+) -> Matrices:
+    """The same, where links are ties, and each `agent` has `heard` a neighbour's variance."""
+    terms, links = horizon.terms, horizon.terms.kind == LINK
+    if links.any():  # one spare node serves as the far end of them all
+        horizon = replace(
+            horizon,
+            terms=terms.between(terms.head, np.where(links, horizon.node_count, terms.tail)),
+            node_instant=np.append(horizon.node_instant, 0),
+            node_agent=np.append(horizon.node_agent, len(horizon.agents)),
+        )
+        fit = Likelihood(horizon.terms, fit.model.robust)(fit.differences)
+    return _covariances(horizon, fit, nodes, before, agent, heard)
+
+
+def _covariances(
+    horizon: Horizon, fit: Fit, nodes: Indices, before: Scalars, agent: Indices, theirs: Scalars
+) -> Matrices:
+    terms, agents, p = horizon.terms, len(horizon.agents), horizon.dimension
     best = np.full(agents, np.nan)
-    np.fmin.at(best, agent, before[neighbour])
+    np.fmin.at(best, agent, theirs)
 
     own = OwnCovariance(horizon, fit)
     who, reliance = horizon.node_agent[nodes], own.reliance()[nodes]

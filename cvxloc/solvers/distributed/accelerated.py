@@ -11,12 +11,12 @@ _SLACK = 1e-12  # share added to a track's diagonal, so that rounding never make
 
 
 class Preconditioner:
-    """Each agent's tridiagonal matrix: the Laplacian of its motion terms, plus a diagonal."""
+    """Each agent's tridiagonal matrix: the Laplacian of its motion terms, plus a diagonal.
 
-    def __init__(self, group: Group, diagonal: Columns) -> None:
-        coupling = np.zeros(diagonal.shape)
-        moves = group.is_motion
-        np.add.at(coupling.T, group.terms.tail[moves], group.weight.T[moves])
+    `coupling` is the weight of the motion from each node to the next.
+    """
+
+    def __init__(self, coupling: Columns, diagonal: Columns) -> None:
         # The axes follow one another in one long matrix; a last row of its own pleases LAPACK.
         below = coupling.ravel()
         main = np.append(diagonal.ravel() + below, 1.0)
@@ -50,7 +50,9 @@ class Accelerated:
         self.momentum: Scalars | float = 0.0
         diagonal = group.node_sums(group.weight * np.where(group.is_tie, 1.0, 2.0))
         self.inertia: Scalars = diagonal.max(axis=0)
-        self._preconditioner = Preconditioner(group, diagonal)
+        coupling, moves = np.zeros(diagonal.shape), group.is_motion
+        np.add.at(coupling.T, group.terms.tail[moves], group.weight.T[moves])
+        self._preconditioner = Preconditioner(coupling, diagonal)
         self.x, self._last_x, self._ahead = start, start - impetus[1:], start
         self._waiting = True
         self._place_unknown()

@@ -28,6 +28,7 @@ class Faults:
         require_count("delay", delay, 0)
         require_count("seed", seed, 0)
         self.loss, self.delay, self._seeds = loss, delay, np.random.default_rng(seed)
+        self.seed = int(seed)
         names = [silent] if isinstance(silent, str) else silent
         always = dict.fromkeys(names, (-math.inf, math.inf))
         self._silent = dict(silent) if isinstance(silent, Mapping) else always
@@ -42,12 +43,15 @@ class Faults:
 
     def next_window(self, horizon: Horizon) -> tuple[Mask, int]:
         """Who is silent at the window's newest instant, and a fresh seed for its losses."""
+        return self.silent_at(horizon), int(self._seeds.integers(2**62))
+
+    def silent_at(self, horizon: Horizon) -> Mask:
         if unknown := self._silent.keys() - set(horizon.agents):
             raise InputError(f"there is no agent {listing(sorted(map(repr, unknown)))} to silence")
         silent = np.zeros(len(horizon.agents), dtype=bool)
         for name, (begins, ends) in self._silent.items():
             silent[horizon.agents.index(name)] = begins <= horizon.times[-1] <= ends
-        return silent, int(self._seeds.integers(2**62))
+        return silent
 
     def crossing(self, hops: int) -> int:
         """Iterations in which news is all but sure to travel this many hops."""
@@ -78,7 +82,7 @@ class Channel:
         """Take this round's messages, and return those that arrive now, with NaN for the rest."""
         self._clock += 1
         pair = (routes.sender * len(self._silent) + routes.receiver).astype(np.uint64)
-        draws = _scramble(_scramble(pair) + np.uint64(self._clock)) / 2.0**64
+        draws = scramble(scramble(pair) + np.uint64(self._clock)) / 2.0**64
         lost = (draws < self.faults.loss) | self._silent[routes.sender]
         rows[:, lost[routes.pair]] = maxima[:, lost] = np.nan
         self._underway.append((rows, maxima))
@@ -87,7 +91,7 @@ class Channel:
         return rows * np.nan, maxima * np.nan
 
 
-def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64. Unlike a stream of draws, a hash loses the same messages in any grouping."""
     keys = keys * np.uint64(0x9E3779B97F4A7C15)
     keys = (keys ^ keys >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

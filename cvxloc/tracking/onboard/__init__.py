@@ -1,0 +1,1 @@
+"""The tracker that runs on board, written once for any number of agents that share no knowledge."""
