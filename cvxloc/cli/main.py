@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from cvxloc import __version__
+from cvxloc.cli.agent import agent
 from cvxloc.cli.demo import demo
+from cvxloc.cli.fleet import fleet
 from cvxloc.cli.logs import convert, simulate
 from cvxloc.cli.signals import Signals
 from cvxloc.cli.solve import solve
@@ -41,7 +43,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, simulate, solve, validate, convert],
+    commands=[demo, simulate, solve, validate, convert, agent, fleet],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="cvxloc")

@@ -34,7 +34,28 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 
-problem = together(
+
+def _rounds(default: int | None, text: str) -> Callable[[Command], Command]:
+    return click.option("--rounds", type=int, default=default, metavar="K", help=text)
+
+
+out = click.option(
+    "-o", "--out", type=PATH, required=True, metavar="OUT", help="The results' folder."
+)
+
+link = together(
+    _rounds(5, "Rounds of packets a step.  [default: 5]"),
+    click.option(
+        "--loss", type=float, default=0.0, metavar="P", help="Drop this share of the packets."
+    ),
+    click.option("--burst", type=float, metavar="N", help="Drop them N in a row, on average."),
+    click.option(
+        "--one-way", type=float, default=0.0, metavar="P",
+        help="Let this share of the links work in one direction only.",
+    ),
+)  # fmt: skip
+
+log_and_noise = together(
     click.argument("log", type=PATH),
     click.option(
         "--window", default="10", metavar="N|all", callback=_window, show_default=True,
@@ -45,11 +66,12 @@ problem = together(
     click.option("--bearing-sigma-deg", type=float, metavar="DEG", help="Noise of a bearing."),
     click.option("--speed-sigma", type=float, metavar="M/S", help="Noise of a speed, in m/s."),
     click.option("--heading-sigma-deg", type=float, metavar="DEG", help="Noise of a heading."),
-    click.option(
-        "--rounds", type=int, metavar="K",
-        help="Distributed solvers: at most K rounds a step.  [default: to convergence]",
-    ),
 )  # fmt: skip
+
+problem = together(
+    log_and_noise,
+    _rounds(None, "Distributed solvers: at most K rounds a step.  [default: to convergence]"),
+)
 
 
 def take_noise(flags: dict[str, Any]) -> Noise:

@@ -16,6 +16,7 @@ from cvxloc.problem.arrays import Indices, Mask
 from cvxloc.problem.errors import InputError
 from cvxloc.problem.terms import LINK
 from cvxloc.tracking.localize import Progress, conclude, open_timeline, track
+from cvxloc.tracking.onboard.tracker import OnBoardTracker
 from cvxloc.tracking.peers import Peers
 from cvxloc.tracking.record import Record
 from cvxloc.tracking.settings import Settings
@@ -39,10 +40,11 @@ class RankPeers(Peers):
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """All that one rank is told: its terms, each agent's rank, and how to track."""
+    """All that one rank is told: its terms, each agent's rank, its links, and how to track."""
 
     timeline: Timeline
     owner: Indices
+    pairs: Indices
     settings: Settings
 
 
@@ -72,16 +74,24 @@ class Job:
         self._settings.make_solver()  # so that one rank objects to its options, and not all
         self._began = time.perf_counter()
         self._timeline = timeline = open_timeline(mission, step, noise, self._settings)
-        self._owner = owner = partition(len(timeline.agents), _linked_pairs(timeline), ranks)
-        rows = timeline.rows
-        ends = owner[[rows.agent, np.where(rows.kind == LINK, rows.target, rows.agent)]]
+        self._pairs, rows = _linked_pairs(timeline), timeline.rows
+        self._owner = owner = partition(len(timeline.agents), self._pairs, ranks)
+        # On board, a sighting reaches its target only in a message.
+        shared = (rows.kind == LINK) & (not self._settings.on_board)
+        ends = owner[[rows.agent, np.where(shared, rows.target, rows.agent)]]
         self._rows = [np.flatnonzero((ends == rank).any(axis=0)) for rank in range(ranks)]
 
     def shares(self) -> list[Share | None]:
         """One per rank; none for those beyond the number of agents."""
+        owner, pairs = self._owner, self._pairs
         return [
-            Share(self._timeline.part(rows), self._owner, self._settings)
-            if rank <= self._owner.max()
+            Share(
+                self._timeline.part(rows),
+                owner,
+                pairs[:, (owner[pairs] == rank).any(axis=0)],
+                self._settings,
+            )
+            if rank <= owner.max()
             else None
             for rank, rows in enumerate(self._rows)
         ]
@@ -129,10 +139,14 @@ def localize_on_ranks(
 
 def _track_share(communicator: Any, share: Share, progress: Progress) -> Record:
     settings = share.settings
-    ranks = Ranks(communicator, share.owner, _linked_pairs(share.timeline))
-    options = {"rounds": settings.rounds, "loss": settings.loss, **settings.solver_options}
-    solver = RankSolver(ranks, str(settings.solver), **options)
-    record = track(Tracker(settings, solver, RankPeers(ranks)), share.timeline, progress)
+    ranks = Ranks(communicator, share.owner, share.pairs)
+    if settings.on_board:
+        tracker: Tracker = OnBoardTracker(settings, ranks.post)
+    else:
+        options = {"rounds": settings.rounds, "loss": settings.loss, **settings.solver_options}
+        solver = RankSolver(ranks, str(settings.solver), **options)
+        tracker = Tracker(settings, solver, RankPeers(ranks))
+    record = track(tracker, share.timeline, progress)
     own = share.owner == ranks.rank
     record.positions, record.status = record.positions[:, own], record.status[:, own]
     record.covariances = record.covariances[:, own]

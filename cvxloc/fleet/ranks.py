@@ -15,6 +15,7 @@ from cvxloc.solvers.distributed.mail import Messages
 from cvxloc.solvers.distributed.network import run_alone
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
+from cvxloc.tracking.onboard.message import Stamp
 
 _EAGER = 5e-4  # seconds of polling, after which a rank naps between looks
 _EAGER_WITH_A_CORE = 2e-2  # a core that dozes off is slow to wake, and holds up the next round
@@ -66,6 +67,13 @@ class Ranks:
         for send in sends:
             wait_for(send.Test, self._eager)
         return incoming
+
+    def post(self, stamp: Stamp, outgoing: np.ndarray) -> np.ndarray:
+        """Carry a round of the tracker on board: each message goes to its receiver's rank."""
+        ranks = self.owner[outgoing["receiver"]]
+        arrived = self.swap({peer: outgoing[ranks == peer].tobytes() for peer in self._borders})
+        parts = [np.frombuffer(part, outgoing.dtype) for part in arrived.values()]
+        return np.concatenate([outgoing[ranks == self.rank], *parts])
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Given a row per agent, replace the outside neighbours' rows with their owners'."""

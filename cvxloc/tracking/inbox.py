@@ -103,6 +103,15 @@ class Inbox:
     def _spelt(self, name: str) -> str:
         return self._spellings.setdefault(fold(name), name)
 
+    def enlist(self, name: str) -> str:
+        """Count an agent in for good, though it has no row. Returns its name as spelt here."""
+        name = self._spelt(name)
+        self.agents[name], self._sighted[name] = None, math.inf
+        return name
+
+    def is_anchor(self, name: str) -> bool:
+        return self._spellings.get(fold(name)) in self._anchors
+
     def add(self, table: str, row: Row) -> None:
         row = tuple(self._spelt(cell) if isinstance(cell, str) else cell for cell in row)
         names = [cell for cell in row if isinstance(cell, str)]

@@ -12,6 +12,7 @@ from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import UNANCHORED
 from cvxloc.tracking.following import channel_levels, fleet_levels, open_estimator, unpack
 from cvxloc.tracking.inbox import Inbox
+from cvxloc.tracking.onboard.own_rows import OwnTimeline
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
@@ -67,8 +68,8 @@ class LiveFilter:
 class LiveWindows:
     """Each window is built afresh from the inbox."""
 
-    def __init__(self, settings: Settings, grid: Grid, noise: Noise, dimension: int) -> None:
-        self._tracker, self._window = Tracker(settings), int(settings.window)
+    def __init__(self, tracker: Tracker, grid: Grid, noise: Noise, dimension: int) -> None:
+        self._tracker, self._window = tracker, int(tracker.settings.window)
         self._grid, self._noise, self._dimension = grid, noise, dimension
 
     @property
@@ -78,7 +79,8 @@ class LiveWindows:
     def estimate(self, inbox: Inbox, due: range, names: list[str]) -> Estimates:
         agents, span = tuple(inbox.agents), range(max(due.start - self._window + 1, 0), due.stop)
         log = inbox.mission(turned=True)
-        timeline = Timeline(log, self._grid, span, self._noise, agents, self._dimension)
+        kind = OwnTimeline if self._tracker.settings.on_board else Timeline
+        timeline = kind(log, self._grid, span, self._noise, agents, self._dimension)
         estimates = no_estimates(len(due), len(agents), self._dimension)
         positions, covariances, status = estimates.values()
         for row, instant in enumerate(due):

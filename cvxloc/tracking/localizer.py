@@ -19,7 +19,7 @@ from cvxloc.problem import limits
 from cvxloc.problem.errors import InputError, Notice, listing
 from cvxloc.tracking.inbox import Inbox, checked_cell, checked_row, stamp
 from cvxloc.tracking.live import LiveFilter, LiveWindows, no_estimates
-from cvxloc.tracking.localize import unused_by_window
+from cvxloc.tracking.localize import open_tracker, unused_by_window
 from cvxloc.tracking.record import named_levels
 from cvxloc.tracking.settings import Settings
 
@@ -191,6 +191,11 @@ class Localizer:
         origin = self._inbox.earliest()
         return Grid(origin, self._step) if origin is not None and origin <= time else None
 
+    def _open_engine(self, grid: Grid, agents: int) -> LiveFilter | LiveWindows:
+        if self._settings.filters(agents):
+            return LiveFilter(self._settings, grid, self._noise, self._dimension)
+        return LiveWindows(open_tracker(self._settings), grid, self._noise, self._dimension)
+
     def estimate(self, time: float) -> pd.DataFrame:
         """The estimates of the instants up to `time` that have not been given out yet.
 
@@ -209,8 +214,7 @@ class Localizer:
         names = self._inbox.present(grid.origin + grid.step * (due.start - self._window))
         if due and count:
             if self._engine is None:
-                kind = LiveFilter if self._settings.filters(count) else LiveWindows
-                self._engine = kind(self._settings, grid, self._noise, self._dimension)
+                self._engine = self._open_engine(grid, count)
             self._grid, self._next = grid, due.stop
             estimates = self._engine.estimate(self._inbox, due, names)
             self._inbox.angles.settle()

@@ -89,11 +89,12 @@ class Tracker:
         self._keep(step, posterior)
         return replace(step, seconds=time.perf_counter() - began)
 
-    def _keep(self, step: Step, posterior: Posterior) -> None:
+    def _keep(self, step: Step, posterior: Posterior, widening: Matrices | float = 1.0) -> None:
         """Remember a window's newest instant, learn from it, and hand it on."""
         newest = len(step.horizon.times) - 1
         if self.settings.memory:
-            self._posteriors[step.first + newest] = posterior, self.tuner.levels
+            remembered = replace(posterior, covariances=widening * posterior.covariances)
+            self._posteriors[step.first + newest] = remembered, self.tuner.levels
         if self.learns:
             # Noise is learnt at the middle instant, where the fit has evidence from both sides.
             middle = newest - int(self.settings.window) // 2

@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from cvxloc.io.text.names import fold
 from cvxloc.problem.arrays import Mask
 from cvxloc.solvers.distributed.faults import Faults, scramble
 from cvxloc.tracking.onboard.message import Messages, Stamp
@@ -15,7 +16,7 @@ _LOOK_BACK = 32  # rounds examined at a time
 
 def name_code(name: str) -> int:
     """Four bytes that stand for an agent."""
-    return zlib.crc32(name.encode(errors="replace"))
+    return zlib.crc32(fold(name).encode(errors="replace"))
 
 
 def _uniform(keys: np.ndarray, salt: int | np.ndarray) -> np.ndarray:
@@ -40,7 +41,9 @@ class Air:
         if self.faults.loss or self._one_way:
             clock = stamp.instant * self._rounds + stamp.round
             sender, receiver = codes[messages["sender"]], codes[messages["receiver"]]
-            messages = messages[~(self._lost(sender, receiver, clock) | self._deaf(sender, receiver))]
+            messages = messages[
+                ~(self._lost(sender, receiver, clock) | self._deaf(sender, receiver))
+            ]
         self._underway.append((stamp, messages))
         if len(self._underway) <= self.faults.delay:
             return messages[:0]

@@ -25,12 +25,14 @@ class Links(NamedTuple):
         terms: their offsets are NaN where that is not known.
         heard: false where the neighbour's position is only carried forward.
         variance, lost: of the neighbour's prediction.
+        hops: how far the neighbour is from an anchor.
     """
 
     terms: Terms
     heard: Mask
     variance: Scalars
     lost: Mask
+    hops: Indices
 
 
 class Contacts:
@@ -50,6 +52,7 @@ class Contacts:
                 ("motion", float, (window, dimension + 2)),
                 ("variance", float, (2,)),
                 ("lost", bool),
+                ("hops", int),
                 ("told", sighting_type(dimension), (window,)),  # its sightings of the agent
                 ("delivered", bool, (window,)),  # the agent's sightings of it
             ],
@@ -117,7 +120,7 @@ class Contacts:
         self._admit(keys)
         table, rows = self._table, self._table["key"].searchsorted(keys)
         table["track"][rows] = state["origin"][:, None] + state["track"]
-        table["heard"][rows] = True
+        table["heard"][rows], table["hops"][rows] = True, state["hops"]
         table["variance"][rows], table["lost"][rows] = state["variance"], state["lost"]
         table["delivered"][rows] = np.unpackbits(state["held"], axis=1, count=self._window)
         # The newest step also stands in for those that were never heard.
@@ -146,7 +149,9 @@ class Contacts:
             unit(direction), np.repeat(weight[:, None], self._p, axis=1), concentration, none,
         )  # fmt: skip
         targets = np.vstack([table["motion"][self._rows, self._slots], motion[slots, agent]])
-        terms = self._moved(Terms.join([own, theirs]), np.append(self._leads, told["lead"]), targets)
+        terms = self._moved(
+            Terms.join([own, theirs]), np.append(self._leads, told["lead"]), targets
+        )
 
         # Seen from its tail, a term points the other way.
         sign = np.repeat([1.0, -1.0], [len(own), len(told)])[:, None]
@@ -158,7 +163,9 @@ class Contacts:
             direction=sign * terms.direction,
         )
         variance = table["variance"][rows, (slots == self._window - 1).astype(int)]
-        return Links(terms, table["heard"][rows, slots], variance, table["lost"][rows])
+        return Links(
+            terms, table["heard"][rows, slots], variance, table["lost"][rows], table["hops"][rows]
+        )
 
     def _moved(self, terms: Terms, leads: Scalars, targets: Vectors) -> Terms:
         """Allow for each target's antenna, and for its way from the sighting to the instant."""

@@ -24,7 +24,8 @@ class Descent:
             known, moves = len(earlier._k), earlier.x - earlier._last_x
             self._k[:known], self._last_seen[:known] = earlier._k, earlier.x[-1]
             pace[:known] = np.nansum(moves, axis=0) / np.maximum(np.isfinite(moves).sum(axis=0), 1)
-        self._last_x = self._ahead = start - pace
+        self._last_x: np.ndarray = start - pace
+        self._ahead = start
 
         # A stretch of unbroken motion is placed as a whole, in the shape that dead reckoning gives.
         begins, steps = np.ones(instants * agents, dtype=bool), np.zeros((instants * agents, p))
@@ -48,7 +49,7 @@ class Descent:
         """The cells of the stretches that these terms tie down on every axis."""
         ties = terms[terms.kind != MOTION]
         weights = sums(self._stretch[ties.head], ties.weight.T, len(self._stretch))
-        return (weights > 0).all(axis=0)[self._stretch]
+        return weights.min(axis=0)[self._stretch] > 0
 
     def place(self, terms: Terms) -> None:
         """Lay each stretch where its own known cells, or else its ties, put it."""
@@ -87,7 +88,9 @@ class Descent:
 
         tails = terms.tail[moves]
         gradient = by_agent(terms.head, forces) - by_agent(tails, forces[moves])
-        diagonal = by_agent(terms.head, terms.weight * (~moves + 1.0 * (terms.kind == LINK))[:, None])
+        diagonal = by_agent(
+            terms.head, terms.weight * (~moves + 1.0 * (terms.kind == LINK))[:, None]
+        )
         step = Preconditioner(by_agent(tails, terms.weight[moves]), diagonal).solve(gradient)
         self._last_x, self.x = self.x, self._ahead - step.reshape(p, agents, instants).T
         climb = gradient.reshape(p, agents, instants).T * (self.x - self._last_x)

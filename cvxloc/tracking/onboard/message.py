@@ -8,7 +8,7 @@ import numpy as np
 MOST_SIGHTINGS = 8
 """In one message, which then fits a datagram. The newest go first, and the rest follow."""
 
-ENVELOPE = 59
+ENVELOPE = 62
 """The bytes of a packet's header and signature."""
 
 LONG_AGO = 2**16 - 1
@@ -40,6 +40,7 @@ def state_type(window: int, dimension: int) -> np.dtype:
             ("arm", "<f4", (2,)),  # east and north to its antenna
             ("variance", "<f4", (2,)),  # of its last estimate, and of its prediction
             ("age", "<u2", (2,)),  # of its news of an anchor: on the map, and in height
+            ("hops", "u1"),  # from the nearest agent that sees an anchor
             ("lost", "u1"),
             ("held", "u1", (-(-window // 8),)),  # a bit per slot: it has the receiver's sighting
             ("count", "u1"),  # of the sightings that follow

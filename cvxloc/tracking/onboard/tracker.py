@@ -24,6 +24,7 @@ from cvxloc.tracking.memory import remember
 from cvxloc.tracking.onboard.air import Air, name_code
 from cvxloc.tracking.onboard.contacts import Contacts, Links
 from cvxloc.tracking.onboard.descent import Descent
+from cvxloc.tracking.onboard.lean import Lean
 from cvxloc.tracking.onboard.message import LONG_AGO, Post, Stamp, in_process, sizes, state_type
 from cvxloc.tracking.onboard.own_rows import OwnTimeline
 from cvxloc.tracking.peers import Peers
@@ -52,7 +53,7 @@ class OnBoardTracker(Tracker):
         self._descent: Descent | None = None
         self._anchored = np.zeros((0, 2), dtype=int)  # when last, on the map and in height
         self._arms = np.zeros((self._window, 0, 2))
-        self._instant = _NEVER
+        self._lean, self._instant = Lean(), _NEVER
 
     @property
     def has_peers(self) -> bool:
@@ -71,7 +72,7 @@ class OnBoardTracker(Tracker):
             self._contacts = Contacts(self._window, timeline.dimension, blind_step)
         contacts, leads = self._contacts, timeline.leads(sightings.source)
         contacts.begin(last - self._instant, sightings, leads, agents)
-        self._note_anchors(cells, first)
+        self._lean.begin(agents, self._note_anchors(cells, first))
         motion, prediction = self._motion(cells, timeline.arms(last)), self._predict(cells)
         start = prediction.positions.reshape(self._window, agents, -1)
         self._descent = descent = Descent(start, own[own.kind == MOTION], self._descent)
@@ -90,14 +91,20 @@ class OnBoardTracker(Tracker):
         prior, linked = self._prior(first - 1, lead_in), terms.kind == LINK
         return Terms.join([terms[~linked], *([prior.terms] if prior else [])]), terms[linked]
 
-    def _note_anchors(self, cells: Horizon, first: int) -> None:
-        """Agents pass on when an anchor was last seen. Unlike a flag, a time cannot echo for ever
-        among agents that have lost their anchors, and it needs no count of hops."""
+    def _note_anchors(self, cells: Horizon, first: int) -> Indices:
+        """Note when each agent last saw an anchor, and return those that see one on the map.
+
+        They pass these times on. Unlike a flag, a time cannot echo for ever among agents that have
+        lost their anchors, and nobody needs to know how wide the fleet is.
+        """
         joined = np.full((len(cells.agents) - len(self._anchored), 2), _NEVER)
         self._anchored = np.vstack([self._anchored, joined])
         ties = cells.terms[np.isin(cells.terms.kind, (ANCHOR, FIX))]
-        when = np.where(ties.weight[:, [0, -1]] > 0, cells.node_instant[ties.head, None] + first, _NEVER)
+        when = np.where(
+            ties.weight[:, [0, -1]] > 0, cells.node_instant[ties.head, None] + first, _NEVER
+        )
         np.maximum.at(self._anchored, cells.node_agent[ties.head], when)
+        return cells.node_agent[ties.head[ties.weight[:, 0] > 0]]
 
     def _motion(self, cells: Horizon, arms: np.ndarray) -> np.ndarray:
         """(window, agents, p + 2): the measured steps, and the antennas' arms."""
@@ -144,6 +151,7 @@ class OnBoardTracker(Tracker):
             if round_ % (1 + faults.delay) == 0:
                 _write_tracks(states, descent.extrapolate())
             states["age"] = np.minimum(stamp.instant - self._anchored, LONG_AGO)
+            states["hops"] = self._lean.hops
             outgoing = contacts.compose(states, trust[:sightings])
             outgoing = outgoing[speaks[outgoing["sender"]]]
             np.add.at(sent[0], outgoing["sender"], 1)
@@ -158,6 +166,7 @@ class OnBoardTracker(Tracker):
                 links = contacts.links(motion)
                 terms, weights, trust = self._judge(cells.terms, links, descent, prediction)
                 descent.update(terms.scaled(weights))
+                self._lean.count(np.isfinite(descent.x[..., 0]).any(axis=0))
         return terms, sent
 
     def _states(self, motion: np.ndarray, prediction: Prediction) -> np.ndarray:
@@ -171,18 +180,23 @@ class OnBoardTracker(Tracker):
     def _judge(
         self, own: Terms, links: Links, descent: Descent, prediction: Prediction
     ) -> tuple[Terms, Scalars, Scalars]:
-        """The terms that can pull now, their robust weights, and the weight of every link."""
+        """The terms that can pull now, their weights, and the robust weight of every link."""
         terms, count = Terms.join([own, links.terms]), len(own)
         heard = np.append(np.ones(count, dtype=bool), links.heard) & np.isfinite(terms.offset[:, 0])
         descent.place(terms[heard])
         weights = np.ones(len(terms))
         if self.settings.robust:
-            far = np.append(np.zeros(count), links.variance), np.append(np.zeros(count, bool), links.lost)
+            far = (
+                np.append(np.zeros(count), links.variance),
+                np.append(np.zeros(count, bool), links.lost),
+            )
             model = Likelihood(terms, robust=True)
             weights = predicted_weights(model, descent.positions, *prediction[1:], far)
             weights = np.nan_to_num(weights, nan=1.0)
+        trust = weights[count:].copy()
+        weights[count:] *= self._lean.weigh(links)
         usable = heard & np.isfinite(descent.positions[terms.head, 0])
-        return terms[usable], weights[usable], weights[count:]
+        return terms[usable], weights[usable], trust
 
     def _conclude(
         self, first: int, cells: Horizon, contacts: Contacts, descent: Descent, sent: np.ndarray
@@ -191,7 +205,9 @@ class OnBoardTracker(Tracker):
         settings, terms = self.settings, cells.terms
         coasting: Mask = (self._anchored.min(axis=1) < first)[cells.node_agent]
         held = descent.held(terms) & (settings.memory | ~coasting)
-        horizon = held_horizon(cells.times, cells.agents, terms, terms[:0], Anchoring(held, coasting))
+        horizon = held_horizon(
+            cells.times, cells.agents, terms, terms[:0], Anchoring(held, coasting)
+        )
         positions = descent.positions[held]
         nodes: Indices = np.flatnonzero(horizon.node_instant == self._window - 1)
         fit = Likelihood(horizon.terms, settings.robust).at(positions)
@@ -211,7 +227,7 @@ class OnBoardTracker(Tracker):
             horizon, positions, "accelerated", "out_of_rounds", self._rounds, self._rounds, *sent
         )
         step = Step(first, horizon, positions, fit, nodes, covariances, status, [solution], 0.0)
-        self._keep(step, posterior)
+        self._keep(step, posterior, self._lean.ratio[posterior.agents, None, None] ** 2)
         return step
 
 
