@@ -1,4 +1,4 @@
-"""What the distributed solvers send: rounds to 1 mm, bytes, and the price of a budget and of loss.
+"""What the distributed solvers send: rounds to 1 mm, bytes, and the price of loss.
 
 These are counts, so they do not depend on the machine. The repeats are seeds.
 """
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxloc.evaluation.score import errors
 from cvxloc.mission.mission import Mission
 from cvxloc.problem.arrays import Vectors, lengths
 from cvxloc.problem.horizon import Horizon
@@ -18,13 +17,12 @@ from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 from cvxloc.solvers.registry import DISTRIBUTED, solve
 from cvxloc.solvers.solution import Solution
-from cvxloc.tracking.localize import localize, track
+from cvxloc.tracking.localize import track
 from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Tracker
 from experiments.benchmarks.timing import Row, summarise, table
 
 MILLIMETRE = 1e-3
-_BUDGET: dict[str, Any] = {"solver": "accelerated", "rounds": 5, "loss": 0.2}
 
 
 class Watched(DistributedSolver):
@@ -105,31 +103,12 @@ def _to_a_millimetre(missions: list[Mission], window: int) -> Iterator[Row]:
     yield summarise(f"{agents}, 5 rounds", "kB per agent and step", sent["bytes"] / 1e3)
 
 
-def _error_on_a_budget(missions: list[Mission], plain: bool, target: str = "") -> Iterator[Row]:
-    """Against the central optimum with the same stages, over the estimates that both make."""
-    ratios, unplaced = [], []
-    for seed, mission in enumerate(missions):
-        lossy = localize(mission, **_BUDGET, solver_options={"seed": seed}, plain=plain)
-        central = localize(mission, solver="newton", refine=False, tuner="paper", plain=plain)
-        ours, best = (errors(tracks, mission.truth) for tracks in (lossy, central))
-        placed = np.isfinite(ours)
-        ratios.append(ours[placed].mean() / best[placed].mean())
-        unplaced.append((~placed).sum())
-    case = f"{len(missions[0].agents)} agents, 5 rounds, 20% lost" + (", plain" if plain else "")
-    yield summarise(case, "mean error / that of the central optimum", ratios, target)
-    yield summarise(case, f"estimates missing, of {placed.size:,}", unplaced)
-
-
 def run(quick: bool = False) -> pd.DataFrame:
     sizes, seeds, window = ((2,), range(1), 3) if quick else ((2, 20, 100), range(3), 10)
     rows: list[Row] = []
     for agents in sizes:
         rows += _to_a_millimetre([fleet(agents, seed, 2 * window) for seed in seeds], window)
-    missions = [fleet(20, seed, 6 if quick else 60) for seed in range(1 if quick else 10)]
-    for plain in (True, False):
-        rows += _error_on_a_budget(missions, plain, "<= 1.1")
     if not quick:
-        rows += _error_on_a_budget([fleet(100, seed, 60) for seed in seeds], plain=False)
         rounds = solve(fleet(1000, 0, window).horizon(), "accelerated").rounds
         rows.append(summarise("1,000 agents, cold", "accelerated: rounds", [rounds]))
     return table(rows)

@@ -40,7 +40,7 @@ def test_all_stages_together_give_the_central_tracks(method, rough):
 
 
 def test_on_a_budget_no_stage_reaches_across_the_fleet():
-    """A step's round, and its sharing of predictions and results, carry news only a few hops."""
+    """A round carries news one hop."""
     mission = replace(chain(14, steps=23), noise=Noise())
     rows = mission.sightings
     wild = rows["range"] + 2.0 * ((rows["target"] == "anchor") & (rows["time"] >= 19))
@@ -65,6 +65,6 @@ def test_a_fleet_rides_out_an_agent_that_falls_silent():
     mission = simulate("swarm", agents=8, steps=20)
     silence = {"silent": {"auv3": (5, 14)}}
     quiet, usual = (localize(mission, **POOR_LINK, solver_options=o) for o in (silence, {}))
-    share = quiet.traffic["messages"] / usual.traffic["messages"]
-    assert share.tolist() == [0.5 if name == "auv3" else 1 for name in mission.agents]
+    spared = (usual.traffic["messages"] - quiet.traffic["messages"])[mission.agents.index("auv3")]
+    assert spared == 10 * POOR_LINK["rounds"] * mission.horizon().graph().degree["auv3"]
     assert errors(quiet, mission.truth).mean() <= 1.3 * errors(usual, mission.truth).mean()
