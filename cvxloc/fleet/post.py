@@ -37,6 +37,7 @@ def decode(body: bytes, kind: np.dtype) -> Messages | None:
             and not any(
                 (np.abs(state[n]) > _LARGEST).any() for n in ("origin", "track", "step", "arm")
             )
+            and not state["arm"][0, 2] < 0
             and not ((state["variance"] < 0) | np.isinf(state["variance"])).any()
             and all((np.abs(sightings[n]) <= _LARGEST).all() for n in sighting_type.names or ())
             and all((sightings[n] >= 0).all() for n in ("radius", "weight", "concentration"))

@@ -38,7 +38,7 @@ class Links(NamedTuple):
 class Contacts:
     """A record for each agent and neighbour, with an entry per slot of the window.
 
-    Nodes are cells: slot × agents + agent. `motion` holds steps (p) and then antenna arms (2).
+    Nodes are cells: slot × agents + agent. `motion` holds steps (p) and then antenna arms (3).
     """
 
     def __init__(self, window: int, dimension: int, blind_step: float) -> None:
@@ -49,7 +49,7 @@ class Contacts:
                 ("key", int),
                 ("track", float, (window, dimension)),
                 ("heard", bool, (window,)),
-                ("motion", float, (window, dimension + 2)),
+                ("motion", float, (window, dimension + 3)),
                 ("variance", float, (2,)),
                 ("lost", bool),
                 ("hops", int),
@@ -134,7 +134,7 @@ class Contacts:
     def links(self, motion: np.ndarray) -> Links:
         """The agents' own sightings, and then those that they were told of.
 
-        `motion` (window, agents, p + 2) is that of the agents themselves.
+        `motion` (window, agents, p + 3) is that of the agents themselves.
         """
         table, own = self._table, self._sightings
         rows, slots = np.nonzero(table["told"]["weight"])
@@ -169,10 +169,10 @@ class Contacts:
 
     def _moved(self, terms: Terms, leads: Scalars, targets: Vectors) -> Terms:
         """Allow for each target's antenna, and for its way from the sighting to the instant."""
-        steps, arms = targets[:, : self._p], targets[:, self._p :]
+        steps, arms = targets[:, : self._p], np.nan_to_num(targets[:, self._p :])
         offset = terms.offset - leads[:, None] * np.nan_to_num(steps)
-        offset[:, :2] += np.nan_to_num(arms)
-        slack = np.isnan(steps[:, 0]) * (leads * self._blind_step) ** 2
+        offset[:, :2] += arms[:, :2]
+        slack = np.isnan(steps[:, 0]) * (leads * self._blind_step) ** 2 + arms[:, 2]
         blur = slack / np.maximum(terms.radius, TINY**0.25) ** 2
         return replace(
             terms,

@@ -37,7 +37,7 @@ def state_type(window: int, dimension: int) -> np.dtype:
             ("origin", "<f8", (dimension,)),
             ("track", "<f4", (window, dimension)),  # from the origin, oldest first
             ("step", "<f4", (dimension,)),  # as measured, into the newest instant
-            ("arm", "<f4", (2,)),  # east and north to its antenna
+            ("arm", "<f4", (3,)),  # east and north to its antenna, and the variance of that
             ("variance", "<f4", (2,)),  # of its last estimate, and of its prediction
             ("age", "<u2", (2,)),  # of its news of an anchor: on the map, and in height
             ("hops", "u1"),  # from the nearest agent that sees an anchor

@@ -65,9 +65,10 @@ class OwnTimeline(Timeline):
         return (due - self.grid.ticks(self.rows.time[source])) / (SECOND * self.grid.step)
 
     def arms(self, instant: int) -> Vectors:
-        """East and north from each agent to its antenna."""
+        """East and north from each agent to its antenna, and a variance if it has no heading."""
         ticks = self.grid.tick_of(np.full(len(self.agents), instant))
-        return self._antennas.arms(np.arange(len(self.agents)), ticks, ticks).offset[:, :2]
+        arms = self._antennas.arms(np.arange(len(self.agents)), ticks, ticks)
+        return np.column_stack([arms.offset[:, :2], arms.slack])
 
 
 def _with_stand_ins(mission: Tables) -> Tables:

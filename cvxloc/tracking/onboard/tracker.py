@@ -52,7 +52,7 @@ class OnBoardTracker(Tracker):
         self._contacts: Contacts | None = None
         self._descent: Descent | None = None
         self._anchored = np.zeros((0, 2), dtype=int)  # when last, on the map and in height
-        self._arms = np.zeros((self._window, 0, 2))
+        self._arms = np.zeros((self._window, 0, 3))
         self._lean, self._instant = Lean(), _NEVER
 
     @property
@@ -107,7 +107,7 @@ class OnBoardTracker(Tracker):
         return cells.node_agent[ties.head[ties.weight[:, 0] > 0]]
 
     def _motion(self, cells: Horizon, arms: np.ndarray) -> np.ndarray:
-        """(window, agents, p + 2): the measured steps, and the antennas' arms."""
+        """(window, agents, p + 3): the measured steps, and the antennas' arms."""
         joined = len(arms) - self._arms.shape[1]
         self._arms = np.concatenate([np.pad(self._arms[1:], ((0, 0), (0, joined), (0, 0))), [arms]])
         moves = cells.terms[cells.terms.kind == MOTION]
@@ -170,7 +170,7 @@ class OnBoardTracker(Tracker):
         return terms, sent
 
     def _states(self, motion: np.ndarray, prediction: Prediction) -> np.ndarray:
-        agents, p = motion.shape[1], motion.shape[2] - 2
+        agents, p = motion.shape[1], motion.shape[2] - 3
         states = np.zeros(agents, state_type(self._window, p))
         states["step"], states["arm"] = motion[-1, :, :p], motion[-1, :, p:]
         states["variance"] = np.column_stack([self._before(agents), prediction.variance[-agents:]])
