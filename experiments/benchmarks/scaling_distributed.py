@@ -20,13 +20,12 @@ from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import DISTRIBUTED, solve
 from experiments.benchmarks.timing import Row, interleaved, summarise, table
 
-# The first carries the target. The others show how a short run dilutes the gain.
+# The first carries the target. The other shows how a short run dilutes the gain.
 _JOBS: dict[str, dict[str, Any]] = {
     "accelerated, one window to 1 mm": {"solver": "accelerated", "window": "all", "plain": True},
     "fista, one window, 3,000 rounds": {
         "solver": "fista", "window": "all", "plain": True, "rounds": 3000,
     },
-    "accelerated, 10 steps of 500 rounds": {"solver": "accelerated", "rounds": 500},
 }  # fmt: skip
 
 
