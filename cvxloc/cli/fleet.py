@@ -48,7 +48,7 @@ def fleet(out: Path, agents: int, steps: int, seed: int, as_json: bool, **link: 
         write_log(own_log(mission, name), out / "logs" / name)
     flags = [f"--{flag.replace('_', '-')}={value}" for flag, value in link.items() if value]
     longest = _TO_START + _PER_PACKET * steps * link["rounds"] * agents
-    _run(out, mission.agents, [*flags, f"--wait={_TO_START}"], longest)
+    _run(out, mission.agents, [*flags, f"--wait={_TO_START}", f"--patience={_TO_START}"], longest)
 
     results = {}
     for number, name in enumerate(mission.agents):

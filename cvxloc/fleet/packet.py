@@ -75,7 +75,7 @@ class Seal:
 
     def __init__(self, name: str, key: str, agreement: Agreement) -> None:
         self.name, self.agreement, self.session = name, agreement, 1 + secrets.randbelow(2**32 - 1)
-        self._keyed = hmac.new(key.encode(errors="surrogatepass"), digestmod="sha256")
+        self._key = key.encode(errors="surrogatepass")
         self._serial = 0
         self._newest: dict[tuple[str, int], int] = {}
         self._forged: set[str] = set()
@@ -84,9 +84,8 @@ class Seal:
 
     def _sign(self, sender: str, receiver: str, content: bytes) -> bytes:
         """The names are signed too, so that a packet is of no use on another link."""
-        signature = self._keyed.copy()
-        signature.update(f"{fold(sender)}\0{fold(receiver)}\0".encode(errors="replace") + content)
-        return signature.digest()[:_SIGNATURE]
+        names = f"{fold(sender)}\0{fold(receiver)}\0".encode(errors="replace")
+        return hmac.digest(self._key, names + content, "sha256")[:_SIGNATURE]
 
     def close(self, receiver: str, kind: int, stamp: Stamp, body: bytes, echo: int = 0) -> bytes:
         """`echo` is the receiver's session, where that is known."""

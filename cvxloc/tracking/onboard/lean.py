@@ -17,8 +17,10 @@ _FAR = 255  # hops; the most that a message can state
 
 
 class Lean:
-    """Attributes:
-    hops: from each agent to the nearest one that sees an anchor, as its neighbours say.
+    """How far each agent still leans.
+
+    Attributes:
+        hops: from each agent to the nearest one that sees an anchor, as its neighbours say.
     """
 
     def __init__(self) -> None:
