@@ -6,6 +6,8 @@ import pytest
 from cvxloc.cli.main import commands
 
 REQUIRED = {
+    "agent": ["log", "--name", "a", "--fleet", "fleet.toml", "-o", "out"],
+    "fleet": ["-o", "out"],
     "solve": ["log", "-o", "out"],
     "validate": ["log"],
     "demo": [],
