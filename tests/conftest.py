@@ -23,3 +23,11 @@ def one_blas_thread():
     """The tests already run one process a core."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="module")
+def no_rereadings():
+    """For tests of estimates, which rereadings never change but take most of the time of."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cvxloc.diagnosis.diagnose._rereading", lambda *_: None)
+        yield

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,8 +18,12 @@ from tests.tracking.missions import warnings_of
 
 @cache
 def runs(name):
+    """Ten seeds. Rereadings change no estimate but are slow, so only three look for them."""
     missions = [getattr(faults, name)(seed) for seed in range(10)]
-    return [(cvxloc.localize(mission), mission) for mission in missions]
+    tracks = [cvxloc.localize(mission) for mission in missions[:3]]
+    with mock.patch("cvxloc.diagnosis.diagnose._rereading", return_value=None):
+        tracks += [cvxloc.localize(mission) for mission in missions[3:]]
+    return list(zip(tracks, missions, strict=True))
 
 
 def mean(name, figure):

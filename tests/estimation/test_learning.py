@@ -8,6 +8,8 @@ from cvxloc import Noise
 from cvxloc.mission.noise import PAPER_LEVELS
 from tests.tracking.missions import SQUARE, drifting, run, scaled_noise, unstated, without
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 
 @pytest.mark.parametrize("factor", [0.2, 3.0])
 def test_the_levels_are_learnt(factor):

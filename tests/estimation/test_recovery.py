@@ -11,6 +11,8 @@ from cvxloc.evaluation.score import errors
 from cvxloc.mission.tracks import AMBIGUOUS, OK
 from tests.tracking.missions import SQUARE, drifting, edited, run, unstated, without
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 LEGS = [((1, 0), 30), ((0, 0), 25), ((0, 1.5), 20), ((-1, 0), 20), ((1, 0), 15), ((0, 0), 10)]
 JERKY = np.cumsum(np.vstack([np.tile(way, (steps, 1)) for way, steps in LEGS]), axis=0) + 30
 

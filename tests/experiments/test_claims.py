@@ -19,6 +19,8 @@ from experiments.harness.methods import SCENARIOS
 from experiments.harness.store import Store
 from experiments.trials import faults
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 
 @pytest.fixture
 def figures(tmp_path_factory, tmp_path):

@@ -12,6 +12,8 @@ from cvxloc.tracking.localize import localize
 from tests.io.logs import codes, rows
 from tests.io.sources import circling, factor_graph, mrclam_files
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 GRAPH = factor_graph(2)[0]
 COVARIANCE = "1 0 0 1 0 1"
 

@@ -8,6 +8,8 @@ from click.testing import CliRunner
 from cvxloc import InputError, read_log, simulate, simulate_tracks
 from cvxloc.cli.main import commands
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 NORTHWARDS = [[0.0, 0.0], [0.0, 4.0], [0.0, 8.0]]
 BOTH_WAYS = [("auv", "pier"), ("pier", "auv"), ("auv", "buoy")]
 

@@ -11,6 +11,8 @@ import cvxloc
 from cvxloc.evaluation.score import errors
 from tests.tracking.missions import edited, unstated, without
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 TABLES = ("sightings", "velocities", "anchors")
 MISSION = unstated(cvxloc.simulate("lap", steps=24, outliers=0.05, lost=0.2))
 TRACKS = cvxloc.localize(MISSION)

@@ -8,6 +8,8 @@ import cvxloc
 from cvxloc import InputError, Localizer
 from tests.tracking.missions import SQUARE, drifting, edited, unstated
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 
 def events(mission):
     """(time, method, cells) for each row of a mission, in order of time."""

@@ -9,6 +9,8 @@ import cvxloc
 from cvxloc.evaluation.score import errors
 from tests.tracking.missions import drifting, edited, without
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 each_way = pytest.mark.parametrize(
     "settings", [{"tuner": "paper"}, {"refine": False}, {"solver": "accelerated"}]
 )

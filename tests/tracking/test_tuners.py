@@ -19,6 +19,8 @@ from tests.tracking.missions import (
     without,
 )
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 SIGHTING_LEVELS = ("range_sigma", "bearing_sigma_deg")
 
 

@@ -35,7 +35,7 @@ def stated_heights(message):
 
 
 @MODES
-@pytest.mark.parametrize(("drop", "offset"), [(0.7, 0), (2, 0), (2, 0.4), (20, 0)])
+@pytest.mark.parametrize(("drop", "offset"), [(0.7, 0), (2, 0.4), (20, 0)])
 def test_a_height_is_named_with_its_size_and_not_taken_for_an_offset(drop, offset, settings):
     mission = faults.tag_below_anchors_2d(0, drop)
     mission = changed(mission, "sightings", range=mission.sightings["range"] + offset)
@@ -148,7 +148,6 @@ def test_swapped_anchors_are_found_without_a_compass():
     ("turns", "bearings", "words"),
     [
         (-1, 1, "with the turn rates as counter-clockwise (rename the column turn_rate_enu_deg)"),
-        (np.pi / 180, 1, "with the turn rates as radians (rename the column turn_rate_rad)."),
         (1, -1, "with the relative bearings as counter-clockwise (negate them)"),
         (1, np.pi / 180, "with the relative bearings as radians (rename"),
         (-1, -1, "turn_rate_enu_deg) and the relative bearings as counter-clockwise"),

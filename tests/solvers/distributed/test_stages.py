@@ -11,6 +11,8 @@ from cvxloc.simulation.simulate import simulate
 from cvxloc.tracking.localize import localize
 from tests.solvers.distributed.fleets import METHODS, chain
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 CENTRAL = {"solver": "newton", "refine": False, "tuner": "paper"}
 POOR_LINK = {"solver": "accelerated", "rounds": 5, "loss": 0.2}
 
