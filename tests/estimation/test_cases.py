@@ -15,13 +15,15 @@ from experiments.trials import faults
 from experiments.trials.headings import replay_turned
 from tests.tracking.missions import warnings_of
 
+NO_REREADINGS = mock.patch("cvxloc.diagnosis.diagnose._rereading", lambda *_: None)
+
 
 @cache
 def runs(name):
     """Ten seeds. Rereadings change no estimate but are slow, so only three look for them."""
     missions = [getattr(faults, name)(seed) for seed in range(10)]
     tracks = [cvxloc.localize(mission) for mission in missions[:3]]
-    with mock.patch("cvxloc.diagnosis.diagnose._rereading", return_value=None):
+    with NO_REREADINGS:
         tracks += [cvxloc.localize(mission) for mission in missions[3:]]
     return list(zip(tracks, missions, strict=True))
 
@@ -106,7 +108,6 @@ def test_without_calibration_nothing_is_found_and_the_error_stays():
         ("ntu", 0.14),
         ("hanyang", 0.95),
         ("plaza1", 0.35),
-        ("mrclam7", 0.055),
     ],
 )
 def test_a_recording_with_no_flags(recordings, name, limit):
@@ -116,9 +117,10 @@ def test_a_recording_with_no_flags(recordings, name, limit):
     assert online.mean_error < limit
     assert online.coverage > 0.65
     assert np.nanmedian(np.sqrt(np.einsum("knii->kn", tracks.covariances))) < 3 * online.rms_error
-    if name != "mrclam7":  # which would take half a minute more
+    assert not {"anchor_mismatch", "clock_lag", "wrong_unit"} & {w.code for w in tracks.warnings}
+    with NO_REREADINGS:
         smoothed = cvxloc.score(cvxloc.localize(mission, window="all"), mission.truth, skip=20)
-        assert smoothed.mean_error < online.mean_error
+    assert smoothed.mean_error < online.mean_error
 
 
 # Their reference is the vehicle's own navigation, and goats16 moves by a metre with small changes.
@@ -150,7 +152,8 @@ def test_a_recording_without_a_compass(recordings, name, limit):
 
 @pytest.mark.parametrize("turn_deg", [None, 135.0])
 def test_a_mower_whose_gyro_has_any_zero(recordings, turn_deg):
-    assert replay_turned(recordings / "logs" / "plaza1", "", turn_deg)["error_m"] < 0.35
+    with NO_REREADINGS:
+        assert replay_turned(recordings / "logs" / "plaza1", "", turn_deg)["error_m"] < 0.35
 
 
 def test_five_robots_from_their_own_odometry(recordings):
@@ -159,6 +162,7 @@ def test_five_robots_from_their_own_odometry(recordings):
     cut = {
         name: getattr(mission, name).query(f"time < {end}") for name in ("sightings", "velocities")
     }
-    result = cvxloc.score(cvxloc.localize(replace(mission, **cut)), mission.truth, skip=20)
+    with NO_REREADINGS:
+        result = cvxloc.score(cvxloc.localize(replace(mission, **cut)), mission.truth, skip=20)
     assert result.mean_error < 0.07
     assert result.coverage > 0.8

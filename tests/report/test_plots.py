@@ -173,8 +173,6 @@ def test_only_a_plot_without_axes_loads_pyplot():
 import sys, matplotlib
 from cvxloc.report import page, pictures, plots
 from tests.report.cases import case
-
-pytestmark = pytest.mark.usefixtures("no_rereadings")
 matplotlib.use("agg")
 before = dict(matplotlib.rcParams)
 page.render_report(*case("spatial")), pictures.tracks_png(*case("spatial"))

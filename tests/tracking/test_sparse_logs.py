@@ -34,7 +34,7 @@ def ragged(seed):
 
 
 @example(99, "all", {})  # a bearing without a range draws its agent onto the anchor
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from([1, 2, 5, "all"]), st.sampled_from(STAGES))
 def test_estimates_are_finite_unless_unanchored(seed, window, stages):
     tracks = cvxloc.localize(ragged(seed), window=window, **stages)

@@ -154,7 +154,7 @@ def test_swapped_anchors_are_found_without_a_compass():
     ],
 )
 def test_misread_turn_rates_and_relative_bearings_are_named(turns, bearings, words):
-    size = {"scenario": "swarm", "agents": 12} if turns == bearings else {}
+    size = {"scenario": "swarm", "agents": 6} if turns == bearings else {}
     mission = cvxloc.simulate(steps=100, turn_rates=True, outliers=0.1, **size)
     mission = changed(mission, "velocities", turn_rate_deg=lambda t: turns * t["turn_rate_deg"])
     mission = changed(

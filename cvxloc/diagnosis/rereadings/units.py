@@ -1,5 +1,6 @@
 """Ranges, places or times in another unit than their column's name says."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -36,11 +37,7 @@ def _wrong_unit(what: str, unit: str, factor: float, remedy: str) -> Notice:
 
 def suggest_lengths(excerpts: Excerpts) -> list[Rereading]:
     mission, choices, surveys = excerpts.mission, [], []
-    spread = (
-        np.hypot(*(np.nanstd(column(mission.anchors, axis)) for axis in "xy"))
-        if len(mission.anchors)
-        else 0.0
-    )
+    spread = math.hypot(*mission.anchors[["x", "y"]].std(ddof=0).fillna(0.0))
     scene = min(mission.sightings["range"].median(), 2 * spread)
     # The paper's noise alone costs a half, and a wrong unit misses by much of the scene.
     if excerpts.as_logged.stated < 1 / 2 or not excerpts.as_logged.metres > scene / 8:
