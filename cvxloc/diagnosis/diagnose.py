@@ -23,7 +23,7 @@ from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice
 
-_QUICK = suggest_times, suggest_gyros, suggest_overhangs, suggest_velocity_lag
+_QUICK = suggest_times, suggest_gyros, suggest_overhangs
 _FITTED = suggest_lengths, suggest_angles, suggest_swaps, suggest_move, suggest_position_lags
 
 
@@ -33,8 +33,9 @@ def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
         if notice.code in ("body_axes", "wrong_unit"):  # reading has named the mistake already
             return notice
     checks = [*_QUICK]
-    if (suspicious or misfit.persists(excerpts.tracks)) and excerpts.as_logged.persists:
-        checks += [*_FITTED, suggest_height]
+    if suspicious or misfit.persists(excerpts.tracks):
+        checks += [suggest_velocity_lag]
+        checks += [*_FITTED, suggest_height] * excerpts.as_logged.persists
     found = decide(excerpts, [each for check in checks for each in check(excerpts)])
     return found.notice if found else None
 

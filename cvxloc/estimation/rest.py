@@ -12,7 +12,7 @@ import numpy as np
 from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
 from cvxloc.mission.tracks import UNANCHORED
-from cvxloc.problem.arrays import Indices, Scalars
+from cvxloc.problem.arrays import Indices, Scalars, Vectors
 
 MOTION_ERRORS = q.among(q.CURRENT, q.SPEED_SCALE, q.TURN_SCALE, q.GYRO_DRIFT)
 
@@ -23,7 +23,7 @@ class Rest(NamedTuple):
     """Where some agents were at a review, and the variance of their positions before that."""
 
     agents: Indices
-    estimates: np.ndarray
+    places: Vectors
     spread: Scalars
     time: float
     seconds: float
@@ -39,11 +39,12 @@ class Rest(NamedTuple):
         means = np.column_stack([np.bincount(agent, axis) / count for axis in places.T])
         spread = np.bincount(agent, np.sum((places - means[agent]) ** 2, axis=1)) / count
         spread += np.einsum("nii->n", estimates["covariance"][agents])
-        return Rest(agents, estimates[agents], spread, past[-1].time, past[-1].time - past[0].time)
+        spread[estimates["status"][agents] == UNANCHORED] = np.nan
+        first, last = past["time"][[0, -1]].tolist()
+        return Rest(agents, estimates["position"][agents], spread, last, last - first)
 
     def is_over(self, estimates: np.ndarray, time: float) -> bool:
-        now = estimates[self.agents]
-        both = (now["status"] != UNANCHORED) & (self.estimates["status"] != UNANCHORED)
-        gone = np.sum((now["position"] - self.estimates["position"])[both] ** 2)
-        allowed = _FURTHER**2 * self.spread[both].sum()
+        both = (estimates["status"][self.agents] != UNANCHORED) & (self.spread >= 0)
+        way = (estimates["position"][self.agents] - self.places)[both]
+        gone, allowed = np.vdot(way, way), _FURTHER**2 * self.spread[both].sum()
         return bool(gone * self.seconds**2 > allowed * max(self.seconds, time - self.time) ** 2)
