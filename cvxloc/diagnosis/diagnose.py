@@ -24,7 +24,14 @@ from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import Notice
 
 _QUICK = suggest_times, suggest_gyros, suggest_overhangs
-_FITTED = suggest_lengths, suggest_angles, suggest_swaps, suggest_move, suggest_position_lags
+_FITTED = (
+    suggest_lengths,
+    suggest_angles,
+    suggest_swaps,
+    suggest_move,
+    suggest_position_lags,
+    suggest_height,
+)
 
 
 def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
@@ -34,8 +41,9 @@ def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
             return notice
     checks = [*_QUICK]
     if suspicious or misfit.persists(excerpts.tracks):
-        checks += [suggest_velocity_lag]
-        checks += [*_FITTED, suggest_height] * excerpts.as_logged.persists
+        checks.append(suggest_velocity_lag)
+        if excerpts.as_logged.persists:
+            checks += _FITTED
     found = decide(excerpts, [each for check in checks for each in check(excerpts)])
     return found.notice if found else None
 

@@ -53,13 +53,12 @@ def assess(log: Tables, step: float, calibrate: bool) -> Assessment:
     sizes = np.maximum(levels.chosen / np.exp(levels.centres), 1.0)
     prior = np.sum(levels.presence * np.log(PRESENT / sizes**2))
     scored = np.isfinite(fits["surprise"])
-    judged = np.where(rows["kind"] == kinds.SIGHTING_ROW, scored.sum(axis=1), 0)
-    judged += np.where(rows["kind"] == kinds.FIX_ROW, scored.sum(axis=1), 0)
+    judged = np.isin(rows["kind"], (kinds.SIGHTING_ROW, kinds.FIX_ROW))
     placing = fits["used"] & (rows["kind"] >= kinds.FIX_ROW)
     link, wild = rows["link"][placing], (fits["surprise"][placing] > REJECTED**2).any(axis=1)
     return Assessment(
         float(estimator.leader.state.header["placing"][0] + prior) - HANDICAP * restarts,
-        int(judged.sum()),
+        int(scored[judged].sum()),
         int(scored[rows["kind"] == kinds.SIGHTING_ROW, 0].sum()),
         bool((2 * np.bincount(link, wild) > np.bincount(link) + HISTORY).any()),
     )

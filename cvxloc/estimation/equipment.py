@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxloc.estimation import rows as kinds
-from cvxloc.estimation.rows import Roster
+from cvxloc.estimation.rows import Roster, is_reversed
 from cvxloc.problem.arrays import Mask
 
 
@@ -14,8 +14,7 @@ def equipment(roster: Roster, owners: np.ndarray, rows: np.ndarray) -> tuple[Mas
     """
     from_bow, surveyed = owners["integrates"].copy(), np.zeros(len(owners), dtype=bool)
     headed = (owners["steered"]["last"] > -np.inf) & ~from_bow
-    seen = (rows["kind"] == kinds.SIGHTING_ROW) & rows["flag"]
-    from_bow[np.where(seen, rows["target"], rows["agent"])[rows["relative"]]] = True
+    from_bow[np.where(is_reversed(rows), rows["target"], rows["agent"])[rows["relative"]]] = True
     headed[rows["agent"][np.isfinite(rows["bow"])]] = True
     surveyed[rows["agent"][(rows["kind"] == kinds.ANCHOR_ROW) & (rows["sigma"][:, 0] > 0)]] = True
 

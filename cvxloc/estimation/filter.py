@@ -81,8 +81,8 @@ def _use_sighting(state: State, tape: Tape, row: Record, fit: Record) -> None:
             innovation = bearing_innovation(state, tape, row, part)
         noise, miss, doubt = white_noise(state, row, part), row.check[part, 0], row.check[part, 1]
         # A radio that hears nothing may write a range of 0, which must teach no level.
-        gate = REJECTED**2 * (spread(state) + noise[2])
-        if row.value[0] == 0 and header.outliers and innovation**2 > gate:
+        may_be_dead = row.value[0] == 0 and header.outliers > 0
+        if may_be_dead and innovation**2 > REJECTED**2 * (spread(state) + noise[2]):
             fit.used, fit.surprise[0], fit.residual[0] = True, math.inf, innovation
             fit.sigma[0] = math.sqrt(noise[2])
             break

@@ -63,6 +63,11 @@ def joined(*parts: np.ndarray) -> np.ndarray:
     return rows.take(np.lexsort((rows["kind"], rows["time"])))
 
 
+def is_reversed(rows: np.ndarray) -> Mask:
+    """The sightings whose target was the observer."""
+    return np.asarray(rows["flag"] & (rows["kind"] == SIGHTING_ROW))
+
+
 def direction_of(values: Vectors) -> Vectors:
     """The unit vectors of sightings or velocities, level where the second angle is missing."""
     return from_compass(np.degrees(values[:, 1]), np.degrees(np.nan_to_num(values[:, 2])))

@@ -11,7 +11,7 @@ from cvxloc.estimation import quantities as q
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.entries import fading_variance
 from cvxloc.estimation.reckoning import Reckoning
-from cvxloc.estimation.rows import direction_of
+from cvxloc.estimation.rows import direction_of, is_reversed
 from cvxloc.estimation.state import State
 from cvxloc.problem.anchoring import find_anchoring, held_horizon
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors
@@ -53,14 +53,10 @@ def _sight(rows: np.ndarray, ends: np.ndarray, depths: np.ndarray, dimension: in
 
 def _in_frames(rows: np.ndarray, fits: np.ndarray, free: Mask) -> np.ndarray:
     """The rows, with bearings in the world's frame unless their observer is in doubt."""
-    rows, observer = rows.copy(), (np.arange(len(rows)), 1 * _is_reversed(rows))
+    rows, observer = rows.copy(), (np.arange(len(rows)), 1 * is_reversed(rows))
     rows["value"][:, 1] += np.where(rows["relative"], fits["bows"][observer], 0.0)
     rows["value"][:, 1] -= np.where(free[observer], 0.0, fits["error"])
     return rows
-
-
-def _is_reversed(rows: np.ndarray) -> Mask:
-    return np.asarray(rows["flag"] & (rows["kind"] == kinds.SIGHTING_ROW))
 
 
 class Window:
@@ -161,7 +157,7 @@ class Window:
         axes = np.where(sighting[:, None], True, np.isfinite(rows["value"]))[:, : self._axes]
         blur = white[:, 1] ** 2 + np.nan_to_num(slack / np.maximum(radius, TINY) ** 2)
         blur = np.maximum(blur, _RANGE_ERROR**2)
-        own_frame = turns[:, 0] & ~_is_reversed(rows) & sight.any(axis=1)
+        own_frame = turns[:, 0] & ~is_reversed(rows) & sight.any(axis=1)
         terms = Terms(
             kind=np.where(sighting, np.where(tail == NO_NODE, ANCHOR, LINK), FIX),
             head=head,

@@ -79,10 +79,14 @@ class Excerpts:
         self, mission: Mission, tracks: Tracks, noise: Noise, timeline: Timeline | None = None
     ) -> None:
         self._noise, self._timeline = noise, timeline
-        self.mission, self.tracks, rows = mission, tracks, tracks.residuals
+        self.mission, self.tracks = mission, tracks
         self._cuts: dict[float, Mission] = {}
+
+    @cached_property
+    def misses(self) -> pd.DataFrame:
+        rows = self.tracks.residuals
         sizes = rows["residual_m"] / rows["sigma_m"], rows["residual_deg"] / rows["sigma_deg"]
-        self.misses = rows.assign(size=np.fmax(*(np.abs(size.to_numpy(float)) for size in sizes)))
+        return rows.assign(size=np.fmax(*(np.abs(size.to_numpy(float)) for size in sizes)))
 
     @cached_property
     def agents(self) -> list[str]:
