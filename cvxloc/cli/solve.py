@@ -88,8 +88,7 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
     A noise level that is stated, here or in the log's mission.toml, is kept. The others are learnt.
     """
     noise = flags["noise"] = options.take_noise(flags)
-    restarted = flags["initial_noise"].stated().keys()
-    if both := restarted & noise.stated().keys():
+    if both := flags["initial_noise"].stated().keys() & noise.stated().keys():
         raise InputError(
             f"{listing(sorted(both))} is both stated and given by --initial-noise; a stated level "
             "is kept and an initial one is learnt, so choose one"
@@ -108,8 +107,8 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
     if as_json:
         console.show_json(summary)
     else:
-        levels = _levels(tracks, mission, mission.noise.updated(noise).stated().keys() - restarted)
-        _show(summary, tracks, levels)
+        given = mission.noise.updated(noise).updated(flags["initial_noise"])
+        _show(summary, tracks, _levels(tracks, mission, given))
         click.echo(f"Results are in {out}; start with {out / 'report.html'}")
 
 
@@ -143,8 +142,8 @@ def _keep_partial(tracks: "Tracks", mission: "Mission", out: Path) -> NoReturn:
     from cvxloc.evaluation.summary import summarise
     from cvxloc.io.output.results import PARTIAL_ESTIMATES, store_partial
 
-    unknown = dict.fromkeys(("rounds", "messages", "bytes", "noise", "calibration", "outliers"))
-    summary = {"partial": True} | summarise(tracks, mission.truth) | unknown
+    unknown = "rounds", "messages", "bytes", "noise", "noise_sources", "calibration", "outliers"
+    summary = {"partial": True} | summarise(tracks, mission.truth) | dict.fromkeys(unknown)
     console.warn_of(store_partial(tracks, out, summary))
     raise KeyboardInterrupt(
         f"interrupted; the partial estimates of {console.count(len(tracks.times), 'step')}, up to "
@@ -161,19 +160,17 @@ def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:
         )
 
 
-def _levels(tracks: "Tracks", mission: "Mission", stated: set[str]) -> list[tuple[str, str]]:
+def _levels(tracks: "Tracks", mission: "Mission", given: Noise) -> list[tuple[str, str]]:
     """The summary's rows on noise, by where each level came from."""
     from cvxloc.report.statistics import LEVELS, used_levels
 
     rows: dict[str, list[str]] = {}
     for level in used_levels(mission):
         sensor, unit = LEVELS[level]
-        # A level on which the log has no evidence stays where it started.
-        moved = abs(tracks.noise[level] / PAPER_LEVELS[level] - 1) > 1e-3
-        moved |= tracks.noise_history[level].nunique() > 1
-        origin = "stated" if level in stated else "learnt" if moved else "assumed"
-        text = f"{sensor} {tracks.noise[level]:.3g} {unit}".replace(" °", "°")
-        rows.setdefault(f"{origin} noise", []).append(text)
+        source, value = tracks.noise_sources[level], f"{tracks.noise[level]:.3g} {unit}"
+        if source == "stated" and level not in given.stated():
+            value = "by each row"
+        rows.setdefault(f"{source} noise", []).append(f"{sensor} {value}".replace(" °", "°"))
     return [(label, ", ".join(texts)) for label, texts in rows.items()]
 
 

@@ -59,7 +59,11 @@ def _with_faults(excerpts: Excerpts) -> tuple[Tracks, list[Notice | None]]:
         offset = decide(excerpts, offsets, calibrate=False)
         fault = offset.notice if offset else misplaced
         if offset and tracks.settings["tune"] and timeline.noise.range_sigma is None:
-            tracks = replace(tracks, noise={**tracks.noise, "range_sigma": noise})
+            tracks = replace(
+                tracks,
+                noise={**tracks.noise, "range_sigma": noise},
+                noise_sources={**tracks.noise_sources, "range_sigma": "learnt"},
+            )
     loose = None if tracks.settings["refine"] else misfit.loose_relaxation(tracks)
     return tracks, [fault, loose, None if fault or loose else misfit.poor_fit(tracks, timeline)]
 

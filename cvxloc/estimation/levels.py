@@ -161,6 +161,11 @@ class Levels:
         levels = self.at(self.point)
         self.table = np.where(q.IS_CONSTANT[:, None] & (levels > 0), self.chosen, levels)
 
+    def learnt(self) -> set[str]:
+        """The names of the white levels that the rows have informed."""
+        informed = self.free & ((self.freedom > 0) | ~np.isclose(self.point.logs, self.centres))
+        return {q.TABLE[quantity].name for quantity in _WHITE if informed[quantity].any()}
+
     def totals(self) -> np.ndarray:
         """The table, with each link's fading error included in the white levels that are learnt."""
         table = self.table.copy()

@@ -26,6 +26,7 @@ def summarise(tracks: Tracks, truth: pd.DataFrame | None) -> dict[str, Any]:
         "heading_error_deg": None if np.isnan(heading_error) else heading_error,
         **traffic,
         "noise": dict(tracks.noise),
+        "noise_sources": dict(tracks.noise_sources),
         "calibration": tracks.calibration.to_dict("records"),
         "outliers": len(tracks.outliers),
         "status": dict(zip(STATUSES, counts, strict=True)),

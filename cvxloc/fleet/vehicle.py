@@ -92,8 +92,7 @@ def run_vehicle(
         instants = _paced(progress(range(first, steps)), udp, timing.pace)
         record = track(tracker, timeline, lambda _: instants)
 
-    described = settings.describe(len(agents)) | {"step": step}
-    tracks = _only(record.tracks(log, described), agents.index(name), first)
+    tracks = _only(record.tracks(log, settings), agents.index(name), first)
     found = *seal.warnings(), *udp.warnings(), unanchored(tracks), *notices
     warnings = (*filter(None, found), *unused_by_window(log))
     tracks = replace(tracks, warnings=warnings, seconds=time.perf_counter() - began)

@@ -58,3 +58,8 @@ class Channels:
         paper = np.array([[PAPER_LEVELS[name] for name in pair] for pair in LEVEL_NAMES])
         stated = self.stated(noise)
         return np.where(np.isnan(stated), paper[self.is_motion.astype(int)], stated)
+
+    def starting_levels(self, noise: Noise, initial: Noise) -> Vectors:
+        """Where learning begins: at the initial levels, and else at `levels`."""
+        given = self.stated(initial)
+        return np.where(np.isnan(given), self.levels(noise), given)

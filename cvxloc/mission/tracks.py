@@ -59,6 +59,8 @@ class Tracks:
             its agent or anchor, its `value`, its `sigma` and their `unit`.
         headings, heading_sigmas: (K, n) in degrees clockwise from north; NaN where unknown. None if
             no agent logs headings or turn rates, or if the estimator gives none.
+        noise_sources: for each level in `noise`, "stated", "partly stated" (for some links or rows
+            only), "learnt" or "assumed" (the paper's). `noise` leaves out a row's own σ.
     """
 
     times: Scalars
@@ -79,6 +81,7 @@ class Tracks:
     calibration: pd.DataFrame = _empty(*CALIBRATION_COLUMNS)  # noqa: RUF009
     headings: np.ndarray | None = None
     heading_sigmas: np.ndarray | None = None
+    noise_sources: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return (

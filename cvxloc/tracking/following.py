@@ -18,6 +18,7 @@ from cvxloc.estimation.state import ESTIMATE
 from cvxloc.mission.grid import SECOND, Grid
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import Noise
+from cvxloc.mission.noise_sources import noise_sources
 from cvxloc.mission.timeline import mission_grid
 from cvxloc.mission.tracks import (
     AMBIGUOUS,
@@ -186,6 +187,7 @@ def follow(
     levels.note(times[-1])
     seconds, iterations, failures = effort.T
     columns = times[-len(effort) :], seconds, iterations.astype(int), 0, 0, 0, failures == 0
+    initial = settings.initial_noise if settings.tune else Noise()
     return Tracks(
         times,
         mission.agents,
@@ -198,4 +200,5 @@ def follow(
         settings=settings.describe(len(agents)) | {"step": step},
         georeference=mission.georeference,
         calibration=calibration_table(state, estimator.levels, roster),
+        noise_sources=noise_sources(mission, noise, initial, estimator.levels.learnt()),
     )

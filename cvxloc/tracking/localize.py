@@ -102,10 +102,7 @@ def conclude(
     mission: Mission, timeline: Timeline, record: Record, settings: Settings, began: float
 ) -> Tracks:
     """Turn a record into tracks, and diagnose them. `began` is on the performance counter."""
-    tracks = record.tracks(
-        mission, settings.describe(len(mission.agents)) | {"step": timeline.grid.step}
-    )
-    tracks = diagnose(mission, timeline, tracks)
+    tracks = diagnose(mission, timeline, record.tracks(mission, settings))
     warnings = (*tracks.warnings, *unused_by_window(mission))
     return replace(tracks, warnings=warnings, seconds=time.perf_counter() - began)
 

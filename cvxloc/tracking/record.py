@@ -8,10 +8,12 @@ import pandas as pd
 from cvxloc.mission.channels import LEVEL_NAMES
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.noise_sources import noise_sources
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
 from cvxloc.problem.arrays import Indices, Scalars, Vectors
 from cvxloc.tracking.residuals import Residuals
+from cvxloc.tracking.settings import Settings
 from cvxloc.tracking.tracker import Step
 from cvxloc.tracking.tuner import Tuner, pooled_levels
 
@@ -73,8 +75,14 @@ class Record:
         fields = {n: getattr(self, n)[:done] for n in ("positions", "covariances", "status")}
         return fields | {"times": self._timeline.grid.times(0, done - 1)}
 
-    def tracks(self, mission: Mission, settings: dict[str, Any]) -> Tracks:
-        timeline = self._timeline
+    def _learnt(self, initial: Noise) -> set[str]:
+        """The names of the levels that have left their start, on any channel."""
+        channels = self._timeline.channels
+        moved = self.noise[-1][1] != channels.starting_levels(self._timeline.noise, initial)
+        return set(np.array(LEVEL_NAMES)[channels.is_motion.astype(int)][moved].tolist())
+
+    def tracks(self, mission: Mission, settings: Settings) -> Tracks:
+        timeline, initial = self._timeline, settings.initial_noise
         times: Scalars = timeline.grid.times(0, timeline.steps - 1)
         effort = pd.DataFrame(self.effort, columns=list(EFFORT_COLUMNS))
         if len(effort) > 1:  # with the instants of a silence, which took none
@@ -105,12 +113,13 @@ class Record:
             positions=self.positions,
             covariances=self.covariances,
             status=self.status,
-            residuals=self.residuals.to_frame(mission, timeline, settings["robust"]),
+            residuals=self.residuals.to_frame(mission, timeline, settings.robust),
             noise=named_levels(pools[-1], timeline.noise),
             noise_history=history.assign(time=noted)[["time", *history.columns]],
             link_noise=pd.DataFrame(link_noise),
             effort=effort,
             traffic=traffic if self.traffic.any() else traffic[:0],
-            settings=settings,
+            settings=settings.describe(len(timeline.agents)) | {"step": timeline.grid.step},
             georeference=mission.georeference,
+            noise_sources=noise_sources(mission, timeline.noise, initial, self._learnt(initial)),
         )

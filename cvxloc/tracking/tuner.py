@@ -50,7 +50,7 @@ class Tuner(ABC):
         slots = [self._slots.setdefault(name, len(self._slots)) for name in channels.names]
         self._slot_of_channel = np.array(slots, dtype=int)
         stated, initial = channels.stated(timeline.noise), channels.stated(self._initial)
-        levels = np.where(np.isnan(initial), channels.levels(timeline.noise), initial)
+        levels = channels.starting_levels(timeline.noise, self._initial)
         self.levels = np.vstack([self.levels, levels[new]])
         self.free = np.vstack([self.free, (np.isnan(stated) | np.isfinite(initial))[new]])
         self.is_motion = np.append(self.is_motion, channels.is_motion[new])

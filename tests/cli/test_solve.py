@@ -30,6 +30,7 @@ def test_every_solver_writes_the_agreed_results(cvxloc, solver):
     summary = json.loads(cvxloc(f"solve log -o out --json --tum --solver {solver}").stdout)
 
     assert summary.keys() >= KEYS and summary["noise"].keys() == LEVELS
+    assert summary["noise_sources"] == dict.fromkeys(LEVELS, "stated")
     assert summary == json.loads(Path("out/summary.json").read_text())
     assert (summary["agents"], summary["steps"]) == (["auv1", "auv2"], 6)
     assert (summary["rounds"] is None) == (solver in ("newton", "conic"))
