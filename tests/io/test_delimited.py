@@ -97,6 +97,13 @@ def test_file_names_may_have_any_case_and_stray_spaces_but_not_both_spellings(tm
         load(tmp_path)
 
 
+@pytest.mark.parametrize("names", [("007", "7"), ("1.50", "1e3"), ("TRUE", "false"), ("01", "inf")])
+def test_names_are_kept_as_typed_in_a_column_with_no_word_in_it(names, tmp_path):
+    lines = "".join(f"0,{name},010,5,0\n" for name in names)
+    mission = load(tmp_path, sightings=HEADER + lines, anchors="anchor,x,y\n010,0,0\n")
+    assert (set(mission.agents), mission.anchor_names) == (set(names), ("010",))
+
+
 def test_lines_are_those_of_the_file(tmp_path):
     text = (
         'Title\n\ntime,agent,target,range,note\n0,a,buoy,1,"two\nlines"\n\n# pause\n1,a,buoy,2,\n'

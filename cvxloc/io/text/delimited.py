@@ -221,14 +221,11 @@ def _parse(table: Table, body: bytes, separator: str, positions: dict[str, int])
     header = separator.join(names.get(k, f"_{k}") for k in range(len(table.header)))
     text = header.encode() + body
 
-    def read(floats: list[str]) -> pd.DataFrame:
-        types: dict[str, Any] = {
-            name: "category" if name in NAME_COLUMNS else object for name in positions
-        }
+    def read(types: dict[str, Any], floats: Collection[str] = ()) -> pd.DataFrame:
         return pd.read_csv(
             io.BytesIO(text),
             sep=separator,
-            usecols=list(positions),
+            usecols=list(types),
             index_col=False,
             dtype=types | dict.fromkeys(floats, float),
             decimal="," if table.decimal_comma else ".",
@@ -238,7 +235,13 @@ def _parse(table: Table, body: bytes, separator: str, positions: dict[str, int])
             skipinitialspace=True,
         )
 
+    types = {name: "category" if name in NAME_COLUMNS else object for name in positions}
     try:
-        return read(plain)
+        frame = read(types, plain)
     except (ValueError, TypeError):
-        return read([])  # some cell further down is not a plain number, and `cells` will say which
+        frame = read(types)  # some cell further down is no plain number, and `cells` will say which
+    # From 3.1 on, pandas takes categories such as 007 and 7 for numbers, and so for one name.
+    categories = {name: frame[name].cat.categories for name in NAME_COLUMNS if name in frame}
+    if lost := [name for name, found in categories.items() if found.inferred_type != "string"]:
+        frame = frame.assign(**read(dict.fromkeys(lost, object)).astype("category"))
+    return frame
