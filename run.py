@@ -5,8 +5,8 @@
     python3 run.py notebooks [ARGUMENTS]   open the lessons; the arguments go to Jupyter
     python3 run.py install [EXTRAS]        only install, with:  bags mpi bench notebooks test lint
 
-simulate, solve, validate and convert work as demo does. What a job needs is installed into .venv
-beside this file, once. On Windows, type py for python3.
+simulate, solve, validate, convert, agent and fleet work as demo does. What a job needs is installed
+into .venv beside this file, once. On Windows, type py for python3.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "cvxloc-installed.txt"
 
-COMMANDS = ("demo", "simulate", "solve", "validate", "convert")
+COMMANDS = ("demo", "simulate", "solve", "validate", "convert", "agent", "fleet")
 EXTRAS = ("bags", "mpi", "bench", "notebooks", "test", "lint")
 WITHOUT_WHEELS = ("mpi", "bench")  # on some systems, where their tests skip
 
@@ -53,7 +53,7 @@ def fingerprint() -> str:
 
 def installed() -> set[str]:
     """The parts in the environment: "cvxloc", extras, and "no-EXTRA" where one has no wheel."""
-    words = STAMP.read_text().split() if STAMP.is_file() else []
+    words = STAMP.read_text("utf-8").split() if STAMP.is_file() else []
     return set(words[1:]) if words[:1] == [fingerprint()] else set()
 
 
@@ -98,7 +98,9 @@ def prepare(needed: list[str], wanted: tuple[str, ...] = ()) -> None:
             f"pip failed, for the reason above. Check the network and run this again; "
             f"to start afresh, delete {VENV}"
         )
-    STAMP.write_text(" ".join([fingerprint(), *sorted(present | {"cvxloc", *needed})]) + "\n")
+    STAMP.write_text(
+        " ".join([fingerprint(), *sorted(present | {"cvxloc", *needed})]) + "\n", "utf-8"
+    )
 
 
 def run(module: str, arguments: list[str], folder: Path | None = None) -> int:

@@ -8,6 +8,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from cvxloc.cli.console import suit_any_encoding
 from cvxloc.io.output.staging import require_writable
 from cvxloc.problem.errors import InputError
 from cvxloc.report.style import style
@@ -103,5 +104,6 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    suit_any_encoding()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a scheduler ends a job
     sys.exit(main())

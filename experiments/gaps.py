@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cvxloc.cli.console import suit_any_encoding
 from cvxloc.solvers.registry import solve
 from cvxloc.testing import PROBLEMS, problem
 
@@ -48,4 +49,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    suit_any_encoding()
     main()

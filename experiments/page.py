@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cvxloc.cli.console import suit_any_encoding
 from experiments.tables import TABLES, Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "results.md"
@@ -60,6 +61,7 @@ def refresh(folder: Path, page: Path = PAGE, only: Collection[str] = EXPERIMENTS
 
 
 if __name__ == "__main__":
+    suit_any_encoding()
     parser = argparse.ArgumentParser(prog="python -m experiments.page", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default="results", help="default results")
     parser.add_argument(

@@ -18,6 +18,19 @@ def recordings():
     return RECORDINGS
 
 
+@pytest.fixture
+def symlink():
+    """Makes a symbolic link, or skips the test where that takes a privilege, as on Windows."""
+
+    def make(link, target):
+        try:
+            link.symlink_to(target, target_is_directory=target.is_dir())
+        except (OSError, NotImplementedError) as error:
+            pytest.skip(f"symbolic links cannot be made here: {error}")
+
+    return make
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """The tests already run one process a core."""

@@ -1,5 +1,8 @@
 """What the commands show. Only a summary goes to standard output."""
 
+import codecs
+import io
+import sys
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
@@ -11,6 +14,27 @@ from cvxloc.problem.errors import Notice
 
 if TYPE_CHECKING:
     from cvxloc.tracking.localize import Progress
+
+_IN_ASCII = {
+    "σ": "sigma", "θ": "theta", "κ": "kappa", "µ": "u", "±": "+/-", "×": "x", "−": "-", "–": "-",
+    "°": " deg", "²": "^2", "≤": "<=", "≥": ">=",
+}  # fmt: skip
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Escapes keep two names apart, where question marks would not."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letters = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(letter, ascii(letter)[1:-1]) for letter in letters), error.end
+
+
+def suit_any_encoding() -> None:
+    """Every entry point calls this first, as not every console or pipe can show σ, or a name."""
+    codecs.register_error("cvxloc", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="cvxloc")
 
 
 def progress_bar(label: str) -> "Progress":

@@ -1,6 +1,7 @@
 """`cvxloc fleet`: a simulated fleet as one `cvxloc agent` a vehicle, on the loopback address."""
 
 import json
+import os
 import secrets
 import socket
 import subprocess
@@ -107,8 +108,9 @@ def _run(out: Path, names: Sequence[str], flags: list[str], longest: float) -> N
         for name in names:
             own = [f"--name={name}", f"--out={out / name}", "--", str(out / "logs" / name)]
             processes[name] = subprocess.Popen(
-                [*command, *own], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-            )
+                [*command, *own], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
+                encoding="utf-8", errors="replace", env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+            )  # fmt: skip
         for name, process in processes.items():
             try:
                 said = process.communicate(timeout=max(deadline - time.monotonic(), 0))[1]

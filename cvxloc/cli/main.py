@@ -1,14 +1,13 @@
 """The `cvxloc` command. Each subcommand imports the library only when it runs."""
 
-import io
 import signal
-import sys
 from typing import Any
 
 import click
 
 from cvxloc import __version__
 from cvxloc.cli.agent import agent
+from cvxloc.cli.console import suit_any_encoding
 from cvxloc.cli.demo import demo
 from cvxloc.cli.fleet import fleet
 from cvxloc.cli.logs import convert, simulate
@@ -55,7 +54,5 @@ def commands() -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # not every console can show σ, or every name
+    suit_any_encoding()
     commands(prog_name="cvxloc")

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cvxloc.fleet.packet import BEAT, CALL, LARGEST, MESSAGE, Packet, Seal
+from cvxloc.fleet.packet import BEAT, CALL, MESSAGE, Packet, Seal
 from cvxloc.fleet.roster import Address
 from cvxloc.problem.errors import InputError, Notice, listing
 from cvxloc.tracking.onboard.air import name_code
@@ -143,7 +143,7 @@ class Udp:
         for _ in range(_AT_ONCE):
             self._socket.settimeout(timeout)
             try:
-                data = self._socket.recv(LARGEST + 1)
+                data = self._socket.recv(2**16)  # Windows refuses a datagram that does not fit
             except (TimeoutError, BlockingIOError):
                 return
             except OSError:  # Windows reports here that an earlier datagram found nobody

@@ -9,6 +9,8 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+from cvxloc.cli.console import suit_any_encoding
+
 EXTRAS = {"gtsam": "bench", "mpi4py": "mpi"}
 _RELATIONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
@@ -21,7 +23,8 @@ def benchmark_names() -> list[str]:
 
 def hardware() -> str:
     processors = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", processors.read_text() if processors.exists() else "")
+    listed = processors.read_text("utf-8") if processors.exists() else ""
+    model = re.search(r"model name\s*: (.*)", listed)
     libraries = ", ".join(
         f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "cvxpy", "clarabel")
     )
@@ -71,6 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
+    suit_any_encoding()
     # Set before NumPy loads, and inherited by the processes that a benchmark starts.
     for library in ("OPENBLAS", "OMP", "MKL", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = "1"

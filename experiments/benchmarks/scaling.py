@@ -72,7 +72,7 @@ def _agents(agents: int, repeats: int) -> Row:
 def _peak_gigabytes(agents: int, settings: dict[str, Any]) -> float:
     localize(simulate("swarm", agents=agents, steps=10), window="all", **settings)
     # Unlike getrusage, this does not count the memory of the process that started this one.
-    status = Path("/proc/self/status").read_text()
+    status = Path("/proc/self/status").read_text("utf-8")
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
 
 

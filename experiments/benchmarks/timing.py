@@ -1,6 +1,7 @@
 """Ratios of times, taken in turns so that a change in the machine's load hits both sides alike."""
 
 import gc
+import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -8,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+# Windows counts CPU time in ticks of 16 ms, so a short job would take none.
+_CLOCK = time.perf_counter if os.name == "nt" else time.process_time
 
 
 class Row(NamedTuple):
@@ -34,7 +38,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 def interleaved(
     jobs: Sequence[Callable[[], object]],
     repeats: int = 5,
-    clock: Callable[[], float] = time.process_time,
+    clock: Callable[[], float] = _CLOCK,
 ) -> np.ndarray:
     """Seconds of shape (jobs, repeats). The jobs take turns, in the reverse order every other time.
 
@@ -57,7 +61,7 @@ def ratio(
     denominator: Callable[[], object],
     repeats: int = 5,
     target: str = "",
-    clock: Callable[[], float] = time.process_time,
+    clock: Callable[[], float] = _CLOCK,
 ) -> Row:
     """The time of one job over that of another."""
     above, below = interleaved([numerator, denominator], repeats, clock)

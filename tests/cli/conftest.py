@@ -27,6 +27,6 @@ def typed(tmp_path):
     def save(**tables):
         (tmp_path / "log").mkdir()
         for name, text in tables.items():
-            (tmp_path / "log" / f"{name}.csv").write_text(text.replace("/", "\n") + "\n")
+            (tmp_path / "log" / f"{name}.csv").write_text(text.replace("/", "\n") + "\n", "utf-8")
 
     return save

@@ -15,7 +15,9 @@ from cvxloc.problem.errors import SolverError
 
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "cvxloc", "--help"]
-    result = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
+    result = subprocess.run(
+        command, capture_output=True, encoding="utf-8", errors="replace", check=True, timeout=60
+    )
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "click" in imported and not imported & {"cvxpy", "matplotlib", "pandas", "scipy"}
     assert all(
@@ -57,7 +59,7 @@ def test_a_converted_file_can_be_solved(cvxloc):
     lines += [f"EDGE_SE2 {t} A{t - 1} A{t} 1 0 0 0.01 0 0 0.01 0 0.001" for t in (1, 2)]
     for name, at in landmarks.items():
         lines += [f"EDGE_RANGE {t} A{t} {name} {abs(30 + t + 40j - at)} 0.25" for t in range(3)]
-    Path("drive.pyfg").write_text("\n".join(lines) + "\n")
+    Path("drive.pyfg").write_text("\n".join(lines) + "\n", "utf-8")
 
     result = cvxloc("convert drive.pyfg -o log")
     assert "3 anchors and 9 sightings" in result.stdout and "heading_assumed" in result.stderr

@@ -14,7 +14,7 @@ def installs(tmp_path, monkeypatch):
         calls.append(extras)
         return "bench" not in extras
 
-    (tmp_path / "pyproject.toml").write_text("first")
+    (tmp_path / "pyproject.toml").write_text("first", "utf-8")
     monkeypatch.setattr(run, "ROOT", tmp_path)
     monkeypatch.setattr(run, "STAMP", tmp_path / "stamp")
     monkeypatch.setattr(run, "make_environment", lambda: None)
@@ -26,7 +26,7 @@ def test_an_installation_is_reused_until_the_requirements_change(installs, tmp_p
     for extras in ([], [], ["notebooks"], [], ["notebooks"]):
         run.prepare(extras)
     assert installs == [[], ["notebooks"]]
-    (tmp_path / "pyproject.toml").write_text("second")
+    (tmp_path / "pyproject.toml").write_text("second", "utf-8")
     run.prepare([])
     assert installs == [[], ["notebooks"], []]
 

@@ -31,7 +31,7 @@ def test_every_solver_writes_the_agreed_results(cvxloc, solver):
 
     assert summary.keys() >= KEYS and summary["noise"].keys() == LEVELS
     assert summary["noise_sources"] == dict.fromkeys(LEVELS, "stated")
-    assert summary == json.loads(Path("out/summary.json").read_text())
+    assert summary == json.loads(Path("out/summary.json").read_text("utf-8"))
     assert (summary["agents"], summary["steps"]) == (["auv1", "auv2"], 6)
     assert (summary["rounds"] is None) == (solver in ("newton", "conic"))
     assert summary["mean_error_m"] == pytest.approx(mean_error("out"), abs=1e-5)
@@ -57,7 +57,9 @@ def test_the_switches_reach_the_estimator(cvxloc, no_drawing):
     plain = json.loads(cvxloc("solve log -o plain --json --plain").stdout)
     cvxloc("solve log -o four --no-memory --no-robust --no-refine --no-tune")
     whole = json.loads(cvxloc("solve log -o all --json --window all --range-sigma 0.4").stdout)
-    assert Path("plain/estimates.csv").read_text() == Path("four/estimates.csv").read_text()
+    assert Path("plain/estimates.csv").read_text("utf-8") == Path("four/estimates.csv").read_text(
+        "utf-8"
+    )
     assert not any(plain["settings"][stage] for stage in ("memory", "robust", "refine", "tune"))
     assert whole["mean_error_m"] < plain["mean_error_m"]
     assert whole["noise"]["range_sigma"] == pytest.approx(0.4)

@@ -43,7 +43,7 @@ def test_no_public_name_has_gone():
 
 def test_a_stored_log_means_the_same_and_its_results_keep_their_names(tmp_path):
     for name, text in LOG.items():
-        (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(text, "utf-8")
     mission = cvxloc.read_log(tmp_path)
     summary = cvxloc.write_results(cvxloc.localize(mission), tmp_path / "out", mission)
 

@@ -87,6 +87,6 @@ def test_the_kernel_loads_where_no_cache_can_be_written(tmp_path, monkeypatch):
         copy = shutil.copy(Path(compiled.__file__).with_name(file), tmp_path)
         assert runpy.run_path(copy)[name].stats.cache_path is None
 
-    (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
+    (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n", "utf-8")
     double = compiled.cached(runpy.run_path(str(tmp_path / "small.py"))["double"])
     assert double(21) == 42 and double.stats.cache_path is None

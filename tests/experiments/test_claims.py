@@ -163,11 +163,11 @@ def test_gyros(figures):
         assert table.worst_ok_m[scenario, "default"] < 3
 
 
-def test_recordings(figures, recordings, tmp_path):
+def test_recordings(figures, recordings, tmp_path, symlink):
     chosen = tmp_path / "logs"
     chosen.mkdir()
     for name in ("mrclam7", "goats14", "ntu"):
-        (chosen / name).symlink_to(recordings / "logs" / name)
+        symlink(chosen / name, recordings / "logs" / name)
     table = figures("recordings", chosen)
     error = table.error_m
     assert error["ntu", "no flags, whole log"] < error["ntu", "no flags"] < 0.2

@@ -20,10 +20,10 @@ ROWS = """case,method,measure,value,ci95
 def test_tables_and_plots_are_replaced_only_from_complete_results(tmp_path):
     document = tmp_path / "results.md"
     document.write_text(TEXT, "utf-8")
-    (tmp_path / "speed.csv").write_text(ROWS.replace("static", "other"))
+    (tmp_path / "speed.csv").write_text(ROWS.replace("static", "other"), "utf-8")
     with pytest.raises(ValueError, match="static"):
         page.refresh(tmp_path, document)
-    (tmp_path / "speed.csv").write_text(ROWS)
+    (tmp_path / "speed.csv").write_text(ROWS, "utf-8")
     with pytest.raises(FileNotFoundError, match=r"speed\.png"):
         page.refresh(tmp_path, document)
     page.refresh(tmp_path, document, only=["accuracy"])

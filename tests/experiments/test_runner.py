@@ -26,8 +26,8 @@ def python(*arguments, cache, launcher=()):
     if environment.pop("PYTHONDONTWRITEBYTECODE", None):
         environment["PYTHONPYCACHEPREFIX"] = str(cache)
     done = subprocess.run(
-        line, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True,
-        timeout=300,
+        line, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, capture_output=True,
+        encoding="utf-8", errors="replace", timeout=300,
     )  # fmt: skip
     assert done.returncode == 0, done.stderr
     return done
@@ -63,7 +63,9 @@ def test_processes_and_mpi_ranks_give_the_same_numbers(tmp_path):
         cache=tmp_path, launcher=(mpiexec, "-n", "2"),
     )  # fmt: skip
     assert ranks.stdout.count("20 runs computed") == 1
-    tables = [(tmp_path / where / "tightness.csv").read_text() for where in ("local", "ranks")]
+    tables = [
+        (tmp_path / where / "tightness.csv").read_text("utf-8") for where in ("local", "ranks")
+    ]
     assert tables[0] == tables[1]
 
 
@@ -94,11 +96,15 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, monkeypatch, tmp_pa
 def test_other_options_give_what_a_fresh_run_would(run, tmp_path):
     used, fresh = tmp_path / "used", tmp_path / "fresh"
     run(*CHEAP, "-o", used)
-    before = (used / "tightness.csv").read_text()
+    before = (used / "tightness.csv").read_text("utf-8")
     # The quick grid is part of the full one, and only that part of the first trial is shared.
     assert run("tightness", "--trials", "1", "-o", used)[1] == (8, 10)
     assert run("tightness", "--trials", "1", "-o", fresh)[1] == (18, 0)
-    assert (used / "tightness.csv").read_text() == (fresh / "tightness.csv").read_text() != before
+    assert (
+        (used / "tightness.csv").read_text("utf-8")
+        == (fresh / "tightness.csv").read_text("utf-8")
+        != before
+    )
 
 
 def test_a_trial_is_reused_only_for_the_same_arguments_and_code(monkeypatch, tmp_path):
@@ -120,15 +126,15 @@ def test_a_trial_is_reused_only_for_the_same_arguments_and_code(monkeypatch, tmp
     library.mkdir()
     monkeypatch.setattr(store.cvxloc, "__file__", str(library / "__init__.py"))
     for source, computed in [("one", 2), ("one", 0), ("two", 2)]:
-        (library / "solver.py").write_text(source)
+        (library / "solver.py").write_text(source, "utf-8")
         assert repeat(100)[1] == computed
 
 
 def test_bad_input_gets_a_message(run, tmp_path):
-    (tmp_path / "file").write_text("")
+    (tmp_path / "file").write_text("", "utf-8")
     (tmp_path / "logs" / "goats14").mkdir(parents=True)
     (tmp_path / "damaged").mkdir()
-    (tmp_path / "damaged" / store.FILE).write_text("not a database " * 100)
+    (tmp_path / "damaged" / store.FILE).write_text("not a database " * 100, "utf-8")
     out = ("-o", tmp_path / "out")
     for arguments, cause in [
         (("recordings", *out), "give --recordings"),

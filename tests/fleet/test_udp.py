@@ -140,7 +140,7 @@ def test_a_refusal_names_its_cause(text, flags, words, tmp_path, monkeypatch):
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind((HOST, 0))
         values = {"key": KEY, "address": f"{HOST}:{taken.getsockname()[1]}"}
-        (tmp_path / "fleet.toml").write_text(text.format(**values))
+        (tmp_path / "fleet.toml").write_text(text.format(**values), "utf-8")
         line = f"agent log --name auv1 --fleet fleet.toml -o out {flags}"
         result = CliRunner().invoke(commands, line.split())
     assert result.exit_code == 2 and words.format(**values) in result.stderr

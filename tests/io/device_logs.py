@@ -133,7 +133,7 @@ def save_as(container, folder, frames, stated=None, case=str, **dialect):
             lines = pd.DataFrame(_toml(stated or {}))
             lines.to_excel(book, sheet_name="mission", index=False, header=False)
         return folder / "log.xlsx"
-    (folder / "mission.toml").write_text("\n".join(_toml(stated or {})))
+    (folder / "mission.toml").write_text("\n".join(_toml(stated or {})), "utf-8")
     for kind, frame in frames.items():
         if container == "xlsx":
             frame.to_excel(folder / f"{kind}.xlsx", index=False)

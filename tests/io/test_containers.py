@@ -68,8 +68,8 @@ def test_a_table_is_found_among_notes_in_its_workbook(tmp_path):
 
 def test_two_files_of_one_table_are_refused_unless_one_is_the_csv_file(tmp_path):
     save(tmp_path)
-    (tmp_path / "sightings.tsv").write_text("junk")
-    (tmp_path / "sightings.xlsx").write_text("junk")
+    (tmp_path / "sightings.tsv").write_text("junk", "utf-8")
+    (tmp_path / "sightings.xlsx").write_text("junk", "utf-8")
     mission = read_log(tmp_path)
     assert (rows(mission.sightings), codes(mission)) == (ROWS, ["unread_file"])
     (tmp_path / "sightings.csv").unlink()
@@ -78,14 +78,14 @@ def test_two_files_of_one_table_are_refused_unless_one_is_the_csv_file(tmp_path)
 
 
 def test_a_broken_table_beside_a_whole_csv_log_does_not_stop_it(tmp_path):
-    (tmp_path / "velocities.xlsx").write_text("junk")
+    (tmp_path / "velocities.xlsx").write_text("junk", "utf-8")
     [warning] = load(tmp_path).warnings
     assert (warning.code, "not an .xlsx workbook" in warning.message) == ("unread_file", True)
 
 
 def test_a_log_is_not_written_among_tables_that_would_join_it(tmp_path):
     mission = load(tmp_path / "a")
-    (tmp_path / "fixes.tsv").write_text("time\tx\ty\tsigma\n")
+    (tmp_path / "fixes.tsv").write_text("time\tx\ty\tsigma\n", "utf-8")
     with pytest.raises(InputError, match=r"another log \(fixes\.tsv\)"):
         write_log(mission, tmp_path, overwrite=True)
 

@@ -19,7 +19,7 @@ COVARIANCE = "1 0 0 1 0 1"
 
 
 def converted(folder, text):
-    (folder / "dive.pyfg").write_text(text)
+    (folder / "dive.pyfg").write_text(text, "utf-8")
     return convert(folder / "dive.pyfg")
 
 
@@ -92,7 +92,7 @@ def test_a_broken_graph_is_refused_with_its_line(line, cause, tmp_path):
 
 def test_an_mrclam_folder_gives_its_true_track(tmp_path):
     for name, text in mrclam_files().items():
-        (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(text, "utf-8")
     mission = convert(tmp_path)
     tracks = localize(mission, window="all", plain=True)
     true = np.column_stack(circling(tracks.times)[:2])

@@ -14,14 +14,14 @@ from tests.io.sources import LANDMARKS, circling, factor_graph, mrclam_files
 
 
 def from_graph(folder, text):
-    (folder / "dive.pyfg").write_text(text)
+    (folder / "dive.pyfg").write_text(text, "utf-8")
     write_log(mission := convert(folder / "dive.pyfg", compass=False), folder / "log")
     return read_log(folder / "log"), codes(mission)
 
 
 def from_mrclam(folder, files):
     for name, text in files.items():
-        (folder / name).write_text(text)
+        (folder / name).write_text(text, "utf-8")
     return convert(folder, compass=False)
 
 

@@ -25,7 +25,7 @@ def straight_run(stamps, edge_stamps):
     ],
 )
 def test_a_steady_run_stays_steady_and_keeps_every_range(stamps, edge_stamps, interval, tmp_path):
-    (tmp_path / "run.pyfg").write_text(straight_run(stamps, edge_stamps))
+    (tmp_path / "run.pyfg").write_text(straight_run(stamps, edge_stamps), "utf-8")
     mission = convert(tmp_path / "run.pyfg")
     np.testing.assert_allclose(mission.velocities.vx, 1 / interval)
     np.testing.assert_allclose(mission.sightings.time, interval * np.arange(6))

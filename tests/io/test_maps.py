@@ -31,7 +31,7 @@ def mapped(tmp_path):
         for name, content in ({"uwb.csv": TEXT} | (files or {})).items():
             data = content.encode() if isinstance(content, str) else content
             (tmp_path / "raw" / name).write_bytes(data)
-        (tmp_path / "map.toml").write_text(text)
+        (tmp_path / "map.toml").write_text(text, "utf-8")
         return convert(tmp_path / source, map_file=tmp_path / "map.toml")
 
     return run
@@ -111,7 +111,7 @@ def test_anchors_may_lie_beside_the_map_or_come_later(mapped, tmp_path):
     assert codes(unplaced) == ["no_anchors"]
     write_log(unplaced, tmp_path / "log")
     for folder in (tmp_path, tmp_path / "log"):
-        (folder / "anchors.csv").write_text("anchor,x,y\nA1,0,2\n007,9,2\n")
+        (folder / "anchors.csv").write_text("anchor,x,y\nA1,0,2\n007,9,2\n", "utf-8")
     beside = mapped(LONG + '[[anchors]]\nsource = "anchors.csv"\n', source="raw/uwb.csv")
     for mission in (beside, read_log(tmp_path / "log")):
         assert (rows(mission.sightings), mission.anchor_names) == (EXPECTED, ("007", "A1"))
@@ -120,7 +120,7 @@ def test_anchors_may_lie_beside_the_map_or_come_later(mapped, tmp_path):
 @pytest.mark.parametrize("kind", ["sightings", "anchors"])
 def test_a_map_reads_nothing_outside_its_source(kind, mapped, tmp_path):
     (tmp_path / "other").mkdir()
-    (secret := tmp_path / "other" / "uwb.csv").write_text(TEXT)
+    (secret := tmp_path / "other" / "uwb.csv").write_text(TEXT, "utf-8")
     for name in ("../other/uwb.csv", "other/uwb.csv", "../*/uwb.csv", secret):
         with pytest.raises(InputError, match="has no file, sheet or topic"):
             mapped(f"[[{kind}]]\nsource = '{name}'\n")
@@ -169,7 +169,7 @@ def test_a_wrong_map_is_refused_with_its_cause(text, cause, mapped):
     ],
 )
 def test_a_draft_works_once_its_blanks_are_filled(text, answers, mapped, tmp_path):
-    (tmp_path / "one.csv").write_text(text)
+    (tmp_path / "one.csv").write_text(text, "utf-8")
     blanks = iter([*answers, 'A1", "007', '0", "9', '2", "2'])
     filled = re.sub(r'(?<=")\?\?\?', lambda _: next(blanks), draft_map(tmp_path / "one.csv"))
     assert rows(mapped(filled, source="one.csv").sightings) == EXPECTED
@@ -184,7 +184,7 @@ def test_the_manual_s_maps_give_the_rows_of_the_recordings_logs(source, recordin
     text = re.search(f"```toml\n(# {source}\n.*?)```", read("docs/maps.md"), re.DOTALL)[1]
     assert len(text.splitlines()) <= 25
     log = recordings / "logs" / re.match("[a-z]+", source)[0]
-    (tmp_path / "map.toml").write_text(text)
+    (tmp_path / "map.toml").write_text(text, "utf-8")
     shutil.copy(log / "anchors.csv", tmp_path)
     ours = convert(recordings / "raw" / source, map_file=tmp_path / "map.toml")
     theirs = read_log(log)

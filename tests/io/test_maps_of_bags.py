@@ -80,7 +80,7 @@ def record(folder, messages, storage="mcap"):
 
 
 def mapped(path, text):
-    (path.parent / "map.toml").write_text(text)
+    (path.parent / "map.toml").write_text(text, "utf-8")
     return convert(path, map_file=path.parent / "map.toml")
 
 
@@ -144,7 +144,7 @@ def test_a_bag_without_definitions_takes_them_from_its_folder(tmp_path):
         mapped(bag, text)
     (bag / "uwb" / "msg").mkdir(parents=True)
     for name, definition in OWN.items():
-        (bag / f"{name}.msg").write_text(definition)
+        (bag / f"{name}.msg").write_text(definition, "utf-8")
     assert len(mapped(bag, text).sightings) == len(frames["sightings"])
 
 
@@ -263,7 +263,7 @@ def test_the_draft_of_a_bag_works_once_its_blanks_are_filled(tmp_path):
 def test_a_wrong_field_is_named_and_nothing_is_written(old, new, cause, tmp_path):
     frames, messages, text = fleet()
     frames["anchors"].to_csv(tmp_path / "anchors.csv", index=False)
-    (tmp_path / "map.toml").write_text(text.replace(old, new))
+    (tmp_path / "map.toml").write_text(text.replace(old, new), "utf-8")
     result = run(record(tmp_path, messages), "--map", tmp_path / "map.toml", "-o", tmp_path / "log")
     assert result.exit_code == 2 and not (tmp_path / "log").exists()
     assert re.search(rf"map.toml, \[\[\w+\]\] 1.*{cause}", result.stderr)

@@ -24,11 +24,11 @@ def tracks():
 
 def test_files_of_the_user_are_set_aside_and_never_over_one_another(tracks, tmp_path):
     for number in (1, 2):
-        (tmp_path / "report.html").write_text(f"mine {number}")
+        (tmp_path / "report.html").write_text(f"mine {number}", "utf-8")
         summary = store_results(tracks, tmp_path, {"warnings": []}, extra_files=REPORT)
         [warning] = summary["warnings"]
         assert warning["code"] == "set_aside" and f"report.kept-{number}.html" in warning["message"]
-        assert json.loads((tmp_path / "summary.json").read_text()) == summary
+        assert json.loads((tmp_path / "summary.json").read_text("utf-8")) == summary
     assert store_results(tracks, tmp_path, {}, extra_files=REPORT) == {}
     pages = {name: text for name, text in contents(tmp_path).items() if name.endswith(".html")}
     assert pages == {
@@ -41,7 +41,7 @@ def test_files_of_the_user_are_set_aside_and_never_over_one_another(tracks, tmp_
 def test_results_of_the_first_release_are_ours(tracks, tmp_path):
     (tmp_path / "estimates.csv").write_bytes(b"old")
     manifest = {"estimates.csv": hashlib.sha256(b"old").hexdigest()}
-    (tmp_path / ".cvxloc-results").write_text(json.dumps(manifest))
+    (tmp_path / ".cvxloc-results").write_text(json.dumps(manifest), "utf-8")
     assert store_results(tracks, tmp_path, {}) == {}
     assert not list(tmp_path.glob("*kept*"))
 
@@ -50,7 +50,7 @@ def test_results_of_the_first_release_are_ours(tracks, tmp_path):
 def test_whichever_file_is_locked_nothing_changes(hard_links, tracks, tmp_path, monkeypatch):
     store_results(tracks, tmp_path, {}, tum=True, extra_files=REPORT)
     store_partial(tracks, tmp_path, {})
-    (tmp_path / "noise.csv").write_text("mine")
+    (tmp_path / "noise.csv").write_text("mine", "utf-8")
     before, real = contents(tmp_path), os.replace
 
     def unless_locked(source, target):

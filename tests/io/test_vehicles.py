@@ -238,7 +238,7 @@ def test_a_tum_pose_points_its_x_axis_along_the_heading(tmp_path):
     bows = Rotation.from_quat(np.loadtxt(tmp_path / "a.tum")[:3, 4:]).apply([1, 0, 0])
     angle = np.radians(headings[:3, 0])
     np.testing.assert_allclose(bows.T, [np.sin(angle), np.cos(angle), 0 * angle], atol=1e-8)
-    assert (tmp_path / "a.tum").read_text().endswith(" 0 0 0 1\n")
+    assert (tmp_path / "a.tum").read_text("utf-8").endswith(" 0 0 0 1\n")
 
 
 TURN = np.linspace(0, 2 * np.pi, 200)

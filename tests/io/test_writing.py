@@ -58,14 +58,14 @@ def test_only_a_log_of_our_own_is_replaced_unasked(tmp_path):
     real = save(tmp_path / "real", **{"Depths": "time,agent,depth\n", "notes": "mine"})
     edited = tmp_path / "edited"
     write_log(mission, edited)
-    (edited / "mission.toml").write_text("step = 2")
+    (edited / "mission.toml").write_text("step = 2", "utf-8")
     before = contents(tmp_path)
     for folder in (real, edited):
         with pytest.raises(InputError, match="did not write, or that was edited"):
             write_log(mission, folder)
     assert contents(tmp_path) == before
     write_log(mission, real, overwrite=True)
-    assert (real / "notes.csv").read_text() == "mine"
+    assert (real / "notes.csv").read_text("utf-8") == "mine"
     assert not (real / "Depths.csv").exists()
 
 
@@ -96,17 +96,20 @@ def test_the_summary_is_strict_json_and_an_unanchored_row_is_empty(tracks, tmp_p
     positions[0, 0] = positions[:, 1] = np.nan
     summary = {"error": np.nan, "list": (np.float32("inf"), np.int64(2)), "passed": np.True_}
     store_results(replace(tracks, positions=positions), tmp_path, summary, tum=True)
-    written = json.loads((tmp_path / "summary.json").read_text())
+    written = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     assert written == {"error": None, "list": [None, 2], "passed": True}
-    assert (tmp_path / "estimates.csv").read_text().splitlines()[1].split(",")[2:4] == ["", ""]
+    assert (tmp_path / "estimates.csv").read_text("utf-8").splitlines()[1].split(",")[2:4] == [
+        "",
+        "",
+    ]
     assert [np.loadtxt(path).shape for path in tmp_path.glob("*.tum")] == [(5, 8)]
 
 
 def test_stale_results_go_but_files_of_the_user_stay(tracks, tmp_path):
     store_results(tracks, tmp_path, {}, tum=True, extra_files={"report.html": "old"})
     kept = tmp_path / f"{tracks.agents[0]}.tum"
-    kept.write_text("edited")
-    (tmp_path / "reference.tum").write_text("mine")
+    kept.write_text("edited", "utf-8")
+    (tmp_path / "reference.tum").write_text("mine", "utf-8")
     write_results(tracks, tmp_path)
     left = {path.name for path in tmp_path.iterdir() if path.suffix in (".tum", ".html")}
     assert left == {kept.name, "reference.tum"}
@@ -117,7 +120,7 @@ def test_results_beside_their_log_replace_none_of_its_files(tracks, tmp_path):
     for _ in range(2):
         write_results(tracks, tmp_path, tum=True, log=tmp_path)
     assert contents(tmp_path).items() > before.items()
-    (tmp_path / "noise.csv").write_text("a hydrophone's recording")
+    (tmp_path / "noise.csv").write_text("a hydrophone's recording", "utf-8")
     before = contents(tmp_path)
     with pytest.raises(InputError, match=r"noise\.csv belongs to the log"):
         write_results(tracks, tmp_path, log=tmp_path / ".." / tmp_path.name)
@@ -127,10 +130,10 @@ def test_results_beside_their_log_replace_none_of_its_files(tracks, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_result_that_the_log_links_to_is_not_replaced(tracks, tmp_path):
+def test_a_result_that_the_log_links_to_is_not_replaced(tracks, tmp_path, symlink):
     log, out = save(tmp_path / "log"), tmp_path / "out"
     write_results(tracks, out)
-    (log / "truth.csv").symlink_to(out / "estimates.csv")
+    symlink(log / "truth.csv", out / "estimates.csv")
     with pytest.raises(InputError, match="belongs to the log"):
         check_destination(out, log)
 
@@ -184,7 +187,8 @@ def test_a_destination_is_checked_without_being_made(tmp_path):
 
 @pytest.mark.parametrize("scenario", ["lawnmower", "helix"])
 def test_evo_loads_the_tum_files_and_finds_our_error(scenario, tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there on import
+    for home in ("HOME", "USERPROFILE"):  # evo writes its settings there on import
+        monkeypatch.setenv(home, str(tmp_path))
     files = pytest.importorskip("evo.tools.file_interface")
     from evo.core import metrics, sync, trajectory
 

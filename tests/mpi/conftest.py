@@ -27,7 +27,8 @@ def start_ranks(tmp_path_factory):
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                text=True,
+                encoding="utf-8",
+                errors="replace",
                 env=environment,
             )
         )

@@ -1,6 +1,7 @@
 """`cvxloc solve --mpi` as a user runs it, and how it ends when something goes wrong."""
 
 import json
+import signal
 import sys
 
 import pytest
@@ -44,14 +45,14 @@ def test_rank_zero_writes_what_one_process_would(log, start_ranks):
     assert job.returncode == 0, errors
     assert json.loads(output)["rounds"] == json.loads(alone.stdout)["rounds"]
     written, expected = (log.parent / out / "estimates.csv" for out in ("out", "alone"))
-    assert written.read_text() == expected.read_text()
+    assert written.read_text("utf-8") == expected.read_text("utf-8")
 
 
 def test_a_bad_row_gives_one_message(log, start_ranks):
     sightings = log / "sightings.csv"
-    lines = sightings.read_text().splitlines()
+    lines = sightings.read_text("utf-8").splitlines()
     lines[4] = "soon" + lines[4][lines[4].index(",") :]
-    sightings.write_text("\n".join(lines))
+    sightings.write_text("\n".join(lines), "utf-8")
     job = start_ranks(3, "-m", "cvxloc", *solve(log), "--mpi")
     output, errors = job.communicate(timeout=60)
     assert (job.returncode, output) == (2, "")
@@ -62,6 +63,8 @@ def test_a_bad_row_gives_one_message(log, start_ranks):
 
 @pytest.mark.parametrize("end", ["os.kill(os.getpid(), signal.SIGKILL)", "1 / 0"])
 def test_a_rank_that_dies_ends_the_job(end, log, start_ranks):
+    if "SIGKILL" in end and not hasattr(signal, "SIGKILL"):
+        pytest.skip("this system has no SIGKILL")
     job = start_ranks(2, "-c", DOOMED.format(end=end), *solve(log), "--mpi")
     output, errors = job.communicate(timeout=60)
     assert job.returncode != 0

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -49,6 +49,14 @@ def own_files(folder: Path, manifest: str) -> set[Path]:
     return own
 
 
+def _new_stage(folder: Path) -> Path:
+    """Not by `tempfile`. On Windows that retries without end where it may not write, and files
+    from its folders stay readable by their owner alone."""
+    stage = folder / f".cvxloc-staging-{secrets.token_hex(6)}"
+    stage.mkdir()
+    return stage
+
+
 def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
     """Refuse a folder that cannot be made or written to, without making it."""
     with os_errors("write to", folder):
@@ -57,7 +65,7 @@ def require_writable(folder: Path, names: Iterable[str] = ()) -> None:
         )
         if not existing.is_dir():
             raise InputError(f"cannot write to {folder}: {existing} is not a folder")
-        tempfile.TemporaryFile(dir=existing).close()
+        _new_stage(existing).rmdir()
         for name in names:
             if (folder / name).is_dir():
                 raise InputError(f"cannot write {folder / name}: a folder has that name")
@@ -79,7 +87,7 @@ def publish(
     require_writable(folder, names)
     with os_errors("write to", folder):
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".cvxloc-staging-", dir=folder))
+        stage = _new_stage(folder)
         new, old = stage / "new", stage / "old"
         places: dict[str, Path] = {}  # where each file that is there now goes
         try:
