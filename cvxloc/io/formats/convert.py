@@ -45,12 +45,12 @@ def convert(
         )
     if map_file is not None:
         return read_mapped(path, Path(map_file))
-    unknown = f"{path} is neither an MRCLAM folder nor a .pyfg file"
+    unknown = f"{path} needs a map, as it is neither an MRCLAM folder nor a .pyfg file"
     if not names and path.suffix.casefold() not in (".zip", ".xlsx", ".xlsm"):
-        raise NeedsMap(f"{unknown}, and so needs a map")
+        raise NeedsMap(unknown)
     try:
         return read_log(path)
     except InputError as error:
         if path.suffix.casefold() == ".zip":  # which a map cannot read
             raise
-        raise NeedsMap(f"{unknown}, nor a log ({error}), and so needs a map") from None
+        raise NeedsMap(f"{unknown}, nor a log ({error})") from None

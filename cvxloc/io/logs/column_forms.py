@@ -82,8 +82,11 @@ def _note_units(table: Table, sound_speed: float | None) -> None:
 
 def _numbers(table: Table, name: str) -> Scalars:
     values = cells.numbers(table, name)
+    if (scale := table.scales.get(name, 1.0)) == 1:
+        return values
     with np.errstate(over="ignore"):
-        return values * table.scales[name] if name in table.scales else values
+        # 8793 / 1000 is written back as 8.793, but 8793 × 0.001 as 8.793000000000001.
+        return values / (1 / scale) if (1 / scale).is_integer() else values * scale
 
 
 def _seconds(table: Table, name: str) -> Scalars:
