@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from matplotlib import pyplot
 
 from cvxloc.cli.main import commands
-from tests.docs.manual import FENCE, each_page, read
+from tests.docs.manual import FENCE, PAGES, TUTORIAL, read
 
 COMMAND = re.compile(rf"cvxloc (.*)|python3 run\.py ((?:{'|'.join(commands.commands)})\b.*)")
 
@@ -31,7 +31,8 @@ def run_page(text, name):
                     assert result.exit_code == 0, f"{line}\n{result.output}"
 
 
-@each_page
+# The tutorial has its reader edit files between the commands, so it has a test of its own.
+@pytest.mark.parametrize("page", [p for p in PAGES if p != TUTORIAL], ids=lambda page: page.name)
 def test_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
