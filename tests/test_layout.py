@@ -9,8 +9,8 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cvxloc"
 FOLDERS = [
-    "problem", "mission", "simulation", "io", "solvers", "estimation", "diagnosis",
-    "tracking", "fleet", "evaluation", "testing", "report", "cli",
+    "problem", "mission", "simulation", "io", "solvers", "planning", "estimation", "windows",
+    "diagnosis", "tracking", "fleet", "evaluation", "testing", "report", "cli",
 ]  # fmt: skip
 
 
@@ -47,6 +47,11 @@ def test_a_folder_imports_only_from_those_above_it(folder):
         if ".".join(name.split(".")[:2]) not in allowed
     ]
     assert upward == []
+
+
+def test_the_two_estimators_share_no_code_of_their_own():
+    names = {name for path in (PACKAGE / "windows").rglob("*.py") for name in own_imports(path)}
+    assert not {name for name in names if name.startswith("cvxloc.estimation.")}
 
 
 def test_no_files_import_each_other_in_a_circle():

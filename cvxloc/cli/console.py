@@ -13,7 +13,7 @@ import click
 from cvxloc.problem.errors import Notice
 
 if TYPE_CHECKING:
-    from cvxloc.tracking.localize import Progress
+    from cvxloc.planning.progress import Progress
 
 _IN_ASCII = {
     "σ": "sigma", "θ": "theta", "κ": "kappa", "µ": "u", "±": "+/-", "×": "x", "−": "-", "–": "-",

@@ -16,6 +16,7 @@ from cvxloc.problem.errors import InputError, SolverError
 if TYPE_CHECKING:
     from cvxloc.mission.mission import Mission
     from cvxloc.mission.tracks import Tracks
+    from cvxloc.planning.plan import Plan
 
 
 def _world() -> Any:
@@ -31,8 +32,8 @@ def _world() -> Any:
 
 def localize_with_mpi(
     log: Path, out: Path, flags: dict[str, Any]
-) -> "tuple[Tracks, Mission] | None":
-    """The tracks and the mission on rank 0, and nothing on the others."""
+) -> "tuple[Mission, Plan, Tracks] | None":
+    """The mission, its plan and its tracks on rank 0, and nothing on the others."""
     world = _world()
     from cvxloc.fleet.cluster import Job, localize_on_ranks
     from cvxloc.fleet.ranks import meet
@@ -61,7 +62,7 @@ def localize_with_mpi(
     atexit.register(meet, world)  # the others would spin in MPI_Finalize while rank 0 writes
     if refused:
         raise refusal or click.exceptions.Exit(2)
-    return (tracks, job.mission) if job and tracks is not None else None
+    return (job.mission, job.plan, tracks) if job and tracks is not None else None
 
 
 def _abort(world: Any, error: BaseException) -> None:

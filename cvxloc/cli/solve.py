@@ -14,6 +14,7 @@ from cvxloc.problem.errors import InputError, listing
 if TYPE_CHECKING:
     from cvxloc.mission.mission import Mission
     from cvxloc.mission.tracks import Tracks
+    from cvxloc.planning.plan import Plan
 
 _STAGES = {
     "memory": "memory",
@@ -95,7 +96,7 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
         )
     if not (result := (localize_with_mpi if mpi else _localize)(log, out, flags)):
         return
-    tracks, mission = result
+    mission, plan, tracks = result
     try:
         from cvxloc.report.folder import write_results
 
@@ -107,28 +108,27 @@ def solve(log: Path, out: Path, mpi: bool, tum: bool, as_json: bool, **flags: An
     if as_json:
         console.show_json(summary)
     else:
-        given = mission.noise.updated(noise).updated(flags["initial_noise"])
-        _show(summary, tracks, _levels(tracks, mission, given))
+        _show(summary, tracks, _levels(mission, plan, tracks))
         click.echo(f"Results are in {out}; start with {out / 'report.html'}")
 
 
-def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Tracks, Mission]":
+def _localize(log: Path, out: Path, flags: dict[str, Any]) -> "tuple[Mission, Plan, Tracks]":
     from cvxloc.io.logs.folder import read_log
     from cvxloc.io.output.results import check_destination
-    from cvxloc.tracking.interruption import Interrupted
-    from cvxloc.tracking.localize import localize
-    from cvxloc.tracking.settings import Settings
+    from cvxloc.planning.plan import make_plan
+    from cvxloc.planning.progress import Interrupted
+    from cvxloc.tracking.localize import carry_out
 
     check_destination(out, log)
     mission = read_log(log)
     console.warn(mission.warnings)
-    stages = {name: value for name, value in flags.items() if name not in ("step", "noise")}
-    if Settings(**stages).filters(len(mission.agents)):
+    plan = make_plan(mission, **flags)
+    if plan.filters:
         console.announce_compilation()
     bar, signals = console.progress_bar("solving"), _signals()
     try:
         with console.one_thread():
-            return localize(mission, progress=lambda k: signals.between(bar(k)), **flags), mission
+            return mission, plan, carry_out(mission, plan, lambda k: signals.between(bar(k)))
     except Interrupted as interruption:
         _keep_partial(interruption.tracks, mission, out)
 
@@ -160,11 +160,12 @@ def _suggest_step(tracks: "Tracks", mission: "Mission") -> None:
         )
 
 
-def _levels(tracks: "Tracks", mission: "Mission", given: Noise) -> list[tuple[str, str]]:
+def _levels(mission: "Mission", plan: "Plan", tracks: "Tracks") -> list[tuple[str, str]]:
     """The summary's rows on noise, by where each level came from."""
     from cvxloc.report.statistics import LEVELS, used_levels
 
     rows: dict[str, list[str]] = {}
+    given = plan.noise.updated(plan.settings.initial_noise)
     for level in used_levels(mission):
         sensor, unit = LEVELS[level]
         source, value = tracks.noise_sources[level], f"{tracks.noise[level]:.3g} {unit}"

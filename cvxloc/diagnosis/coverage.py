@@ -5,9 +5,9 @@ import numpy as np
 from cvxloc.diagnosis.times import clock, period
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import AMBIGUOUS, UNANCHORED, Tracks
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.arrays import Mask
 from cvxloc.problem.errors import Notice, listing
-from cvxloc.solvers.registry import DISTRIBUTED
 
 _SETTLING = 60.0  # seconds that it may well take to set off and find a heading
 
@@ -76,16 +76,15 @@ def ambiguous(mission: Mission, tracks: Tracks) -> Notice | None:
     return Notice("ambiguous", " ".join(sentences)) if sentences else None
 
 
-def not_converged(tracks: Tracks) -> Notice | None:
+def not_converged(tracks: Tracks, settings: Settings) -> Notice | None:
     short = tracks.effort["time"][~tracks.effort["converged"]]
     if short.empty:
         return None
-    solver = tracks.settings["solver"]
-    cause = "ran out of rounds" if solver in DISTRIBUTED else "stopped"
-    remedy = "Raise --rounds" if tracks.settings["rounds"] else "Try another --solver"
+    cause = "ran out of rounds" if settings.distributed else "stopped"
+    remedy = "Raise --rounds" if settings.rounds else "Try another --solver"
     return Notice(
         "not_converged",
-        f"{solver} {cause} before it could vouch for the optimum in {len(short)} of "
+        f"{settings.solver_name} {cause} before it could vouch for the optimum in {len(short)} of "
         f"{len(tracks.effort)} windows, first at t = {clock(short.iloc[0])}. {remedy} if the "
         "optimum itself is needed.",
     )

@@ -1,6 +1,7 @@
 """All warnings about a run, gravest first. They change no estimate."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from cvxloc.diagnosis import coverage, misfit, steady_errors, unused
 from cvxloc.diagnosis.rereadings.anchors import suggest_move, suggest_swaps
@@ -18,9 +19,9 @@ from cvxloc.diagnosis.rereadings.offset import suggest_offset
 from cvxloc.diagnosis.rereadings.units import suggest_lengths, suggest_times
 from cvxloc.diagnosis.survey import misplaced_anchors, suspect_anchors
 from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.plan import Plan
 from cvxloc.problem.errors import Notice
 
 _QUICK = suggest_times, suggest_gyros, suggest_overhangs
@@ -32,6 +33,74 @@ _FITTED = (
     suggest_position_lags,
     suggest_height,
 )
+
+
+class Diagnosis(NamedTuple):
+    """`levels` are noise levels to report in place of learnt ones that a fault had inflated."""
+
+    warnings: tuple[Notice, ...]
+    levels: dict[str, float]
+
+
+def diagnose(
+    mission: Mission, plan: Plan, tracks: Tracks, timeline: Timeline | None = None
+) -> Diagnosis:
+    """The window tracker hands in its `timeline`. For the filter one is made only if needed."""
+    dead = unused.zero_ranges(mission, tracks) if plan.filters else None
+    # The ranges of a dead radio would mislead every other check.
+    excerpts = Excerpts(_without_zero_ranges(mission) if dead else mission, plan, tracks, timeline)
+    left_out = _left_out(mission, excerpts)
+    faults, levels = _faults(excerpts)
+    statuses = (
+        coverage.not_converged(tracks, plan.settings),
+        coverage.ambiguous(excerpts.mission, tracks),
+        coverage.unanchored(tracks),
+    )
+    ignored = [] if plan.filters else unused.unused_by_window(mission)
+    found = filter(None, [*faults, *statuses, *left_out, dead, *mission.warnings, *ignored])
+    return Diagnosis(tuple(dict.fromkeys(found)), levels)
+
+
+def _without_zero_ranges(mission: Mission) -> Mission:
+    return replace(mission, sightings=mission.sightings[mission.sightings["range"] != 0])
+
+
+def _left_out(mission: Mission, excerpts: Excerpts) -> list[Notice | None]:
+    """Rows that could not be placed in time, or that lack a direction."""
+    if excerpts.plan.filters:
+        undirected = unused.missing_heading(mission)
+        used = excerpts.tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum()
+        if used >= len(mission.sightings) + len(mission.fixes):
+            return [undirected]
+    else:
+        undirected = unused.missing_direction(mission, excerpts.timeline)
+    unplaced = unused.anchor_gap, unused.early_fixes
+    return [*(check(mission, excerpts.timeline) for check in unplaced), undirected]
+
+
+def _faults(excerpts: Excerpts) -> tuple[list[Notice | None], dict[str, float]]:
+    """One fault mimics another, so only one is named: a misreading first, if any mends the log."""
+    plan, tracks, levels = excerpts.plan, excerpts.tracks, dict[str, float]()
+    calm = misfit.is_unremarkable(tracks, plan.noise)
+    sound = calm and plan.calibrates and not steady_errors.are_remarkable(tracks)
+    suspicious = not (sound and tracks.calibration.empty) if plan.filters else not calm
+    if misread := _rereading(excerpts, suspicious):
+        return [misread], levels
+    if sound:
+        return [steady_errors.offset_taken_out(tracks)], levels
+
+    timeline = excerpts.timeline
+    fault = misplaced_anchors(timeline, suspect_anchors(timeline, excerpts.samples))
+    if plan.calibrates:
+        fault = steady_errors.gravest(tracks, fault)
+    else:
+        offsets, scatter = suggest_offset(excerpts)
+        if offset := decide(excerpts, offsets, calibrate=False):
+            fault = offset.notice
+            if plan.settings.tune and plan.noise.range_sigma is None:
+                levels["range_sigma"] = scatter
+    loose = None if plan.settings.refine else misfit.loose_relaxation(tracks, plan.settings)
+    return [fault, loose, None if fault or loose else misfit.poor_fit(tracks, timeline)], levels
 
 
 def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
@@ -46,66 +115,3 @@ def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
             checks += _FITTED
     found = decide(excerpts, [each for check in checks for each in check(excerpts)])
     return found.notice if found else None
-
-
-def _with_faults(excerpts: Excerpts) -> tuple[Tracks, list[Notice | None]]:
-    """For a log that no other rereading mends. One fault mimics another, so only one is named."""
-    tracks, timeline = excerpts.tracks, excerpts.timeline
-    misplaced = misplaced_anchors(timeline, suspect_anchors(timeline, excerpts.samples))
-    if tracks.settings["calibrate"]:
-        fault = steady_errors.gravest(tracks, misplaced)
-    else:
-        offsets, noise = suggest_offset(excerpts)
-        offset = decide(excerpts, offsets, calibrate=False)
-        fault = offset.notice if offset else misplaced
-        if offset and tracks.settings["tune"] and timeline.noise.range_sigma is None:
-            tracks = replace(
-                tracks,
-                noise={**tracks.noise, "range_sigma": noise},
-                noise_sources={**tracks.noise_sources, "range_sigma": "learnt"},
-            )
-    loose = None if tracks.settings["refine"] else misfit.loose_relaxation(tracks)
-    return tracks, [fault, loose, None if fault or loose else misfit.poor_fit(tracks, timeline)]
-
-
-def _warned(
-    mission: Mission, tracks: Tracks, faults: list[Notice | None], left_out: list[Notice | None]
-) -> Tracks:
-    statuses = (
-        coverage.not_converged(tracks),
-        coverage.ambiguous(mission, tracks),
-        coverage.unanchored(tracks),
-    )
-    found = filter(None, [*faults, *statuses, *left_out])
-    return replace(tracks, warnings=tuple(dict.fromkeys([*found, *mission.warnings])))
-
-
-def diagnose(mission: Mission, timeline: Timeline, tracks: Tracks) -> Tracks:
-    """Add the warnings to tracks that were solved window by window."""
-    checks = unused.anchor_gap, unused.early_fixes, unused.missing_direction
-    left_out = [check(mission, timeline) for check in checks]
-    excerpts = Excerpts(mission, tracks, timeline.noise, timeline)
-    if misread := _rereading(excerpts, not misfit.is_unremarkable(tracks, timeline.noise)):
-        return _warned(mission, tracks, [misread], left_out)
-    return _warned(mission, *_with_faults(excerpts), left_out)
-
-
-def diagnose_filtered(mission: Mission, noise: Noise, tracks: Tracks) -> Tracks:
-    """Add the warnings to the filter's tracks. Windows are refitted only if there is cause."""
-    left_out = [unused.missing_heading(mission), dead := unused.zero_ranges(mission, tracks)]
-    used = int(tracks.residuals["kind"].isin(("link", "anchor", "fix")).sum())
-    incomplete = used < len(mission.sightings) + len(mission.fixes)
-    if dead:  # those rows would mislead every other check
-        mission = replace(mission, sightings=mission.sightings[mission.sightings["range"] != 0])
-    excerpts = Excerpts(mission, tracks, noise)
-    if incomplete:
-        timeline = excerpts.timeline
-        left_out[:0] = unused.anchor_gap(mission, timeline), unused.early_fixes(mission, timeline)
-
-    mistaken = steady_errors.are_remarkable(tracks)
-    sound = tracks.settings["calibrate"] and not mistaken and misfit.is_unremarkable(tracks, noise)
-    if misread := _rereading(excerpts, not sound or not tracks.calibration.empty):
-        return _warned(mission, tracks, [misread], left_out)
-    if sound:
-        return _warned(mission, tracks, [steady_errors.offset_taken_out(tracks)], left_out)
-    return _warned(mission, *_with_faults(excerpts), left_out)

@@ -8,11 +8,11 @@ from cvxloc.diagnosis.times import period
 from cvxloc.mission.noise import PAPER_LEVELS, Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import TABLE_OF_KIND, Tracks
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.arrays import Indices
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.problem.terms import MOTION
 from cvxloc.solvers.likelihood import OUTLIERS, REJECTED
-from cvxloc.solvers.registry import DISTRIBUTED
 
 _LOOSE_SHARE, _LOOSE_RUN = 0.25, 30  # of an agent's successive ranges
 _POOR_SHARE, _POOR_COUNT = 0.3, 10
@@ -20,7 +20,7 @@ _ALIKE = 0.25  # the correlation of two successive signs
 _ABSURD_DEG = 25.0
 
 
-def loose_relaxation(tracks: Tracks) -> Notice | None:
+def loose_relaxation(tracks: Tracks, settings: Settings) -> Notice | None:
     """The relaxation lets a range without a bearing be too long at no cost."""
     rows = tracks.residuals
     rows = rows[rows["kind"].isin(("link", "anchor")) & rows["residual_deg"].isna()]
@@ -39,8 +39,7 @@ def loose_relaxation(tracks: Tracks) -> Notice | None:
         f"{own['residual_m'].median():.3g} m)"
         for agent, own in rows.groupby("agent")
     )
-    distributed = tracks.settings["solver"] in DISTRIBUTED
-    remedy = "use a central solver with refinement" if distributed else "allow refinement"
+    remedy = "use a central solver with refinement" if settings.distributed else "allow refinement"
     return Notice(
         "loose_relaxation",
         f"The relaxation is not tight: the estimates fall short of the ranges of {listing(who)}, "

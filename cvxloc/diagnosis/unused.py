@@ -1,4 +1,4 @@
-"""Warnings about rows that could not be used, or not in full."""
+"""Warnings about rows and settings that could not be used, or not in full."""
 
 import numpy as np
 
@@ -97,3 +97,13 @@ def missing_direction(mission: Mission, timeline: Timeline) -> Notice | None:
         "missing_direction",
         f"Only the length was used of {' and '.join(parts)}, as a direction needs {needs}.",
     )
+
+
+def unused_by_window(mission: Mission) -> list[Notice]:
+    """One warning, if the log states what only the filter can use."""
+    sided = [a for a in mission.agents if mission.vehicle(a).side and mission.dimension == 3]
+    doubtful = mission.anchors["anchor"][column(mission.anchors, "sigma") > 0].unique()
+    stated = (("side", sided), ("sigma", sorted(doubtful)))
+    unused = [f"the {what} of {listing(names)}" for what, names in stated if names]
+    message = f"The paper's window does not use {' or '.join(unused)}; the default estimator does."
+    return [Notice("unused_setting", message)] if unused else []

@@ -10,10 +10,11 @@ from cvxloc.evaluation.score import score
 from cvxloc.evaluation.summary import summarise
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.progress import Progress
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.solvers.solution import Solution
-from cvxloc.tracking.localize import Progress, localize
+from cvxloc.tracking.localize import localize
 
 TOLERANCE = 1e-3
 

@@ -12,12 +12,12 @@ from cvxloc.evaluation.optimality import bracket_columns, global_optimum
 from cvxloc.mission.mission import Mission, require_window
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Window
+from cvxloc.planning.progress import Progress
 from cvxloc.problem.errors import InputError, require_count, require_positive
 from cvxloc.solvers.custom import SolverFunction, name_of
 from cvxloc.solvers.registry import DISTRIBUTED, SOLVERS, make_solver
 from cvxloc.solvers.semidefinite_cliques import require_small
 from cvxloc.solvers.solution import Solution, Solver
-from cvxloc.tracking.localize import Progress
 
 _USUAL_WINDOWS = 20
 

@@ -26,9 +26,9 @@ from cvxloc.solvers.solution import Solution
 from cvxloc.tracking.inbox import checked_cell
 from cvxloc.tracking.live import LiveWindows
 from cvxloc.tracking.localizer import Localizer
-from cvxloc.tracking.onboard.air import name_code
-from cvxloc.tracking.onboard.message import Stamp
-from cvxloc.tracking.onboard.tracker import OnBoardTracker
+from cvxloc.windows.onboard.air import name_code
+from cvxloc.windows.onboard.message import Stamp
+from cvxloc.windows.onboard.tracker import OnBoardTracker
 
 _WIRE = np.dtype("<f8")
 _LIVE = (

@@ -6,21 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from cvxloc.diagnosis.diagnose import diagnose
 from cvxloc.fleet.partition import partition
 from cvxloc.fleet.ranks import Ranks, RankSolver, meet
 from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.plan import make_plan
+from cvxloc.planning.progress import Progress
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.arrays import Indices, Mask
 from cvxloc.problem.errors import InputError
 from cvxloc.problem.terms import LINK
-from cvxloc.tracking.localize import Progress, conclude, open_timeline, track
-from cvxloc.tracking.onboard.tracker import OnBoardTracker
-from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.record import Record
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Tracker
+from cvxloc.tracking.localize import conclude
+from cvxloc.windows.onboard.tracker import OnBoardTracker
+from cvxloc.windows.peers import Peers
+from cvxloc.windows.record import Record
+from cvxloc.windows.run import open_timeline, run_windows
+from cvxloc.windows.tracker import Tracker
 
 
 class RankPeers(Peers):
@@ -57,27 +60,18 @@ def _linked_pairs(timeline: Timeline) -> Indices:
 class Job:
     """Rank 0's part: it shares out a mission beforehand, and joins the records afterwards."""
 
-    def __init__(
-        self,
-        mission: Mission,
-        ranks: int,
-        *,
-        step: float | None = None,
-        noise: Noise | None = None,
-        **settings: Any,
-    ) -> None:
-        self.mission, self._settings = mission, Settings(**settings)
-        if not self._settings.distributed:
-            raise InputError(
-                f"MPI needs the solver fista or accelerated, not {self._settings.solver}"
-            )
-        self._settings.make_solver()  # so that one rank objects to its options, and not all
+    def __init__(self, mission: Mission, ranks: int, **keywords: Any) -> None:
+        """Takes the keywords of `localize`."""
+        self.mission, self.plan = mission, make_plan(mission, **keywords)
+        settings = self.plan.settings
+        if not settings.distributed:
+            raise InputError(f"MPI needs the solver fista or accelerated, not {settings.solver}")
         self._began = time.perf_counter()
-        self._timeline = timeline = open_timeline(mission, step, noise, self._settings)
+        self._timeline = timeline = open_timeline(mission, self.plan)
         self._pairs, rows = _linked_pairs(timeline), timeline.rows
         self._owner = owner = partition(len(timeline.agents), self._pairs, ranks)
         # On board, a sighting reaches its target only in a message.
-        shared = (rows.kind == LINK) & (not self._settings.on_board)
+        shared = (rows.kind == LINK) & (not settings.on_board)
         ends = owner[[rows.agent, np.where(shared, rows.target, rows.agent)]]
         self._rows = [np.flatnonzero((ends == rank).any(axis=0)) for rank in range(ranks)]
 
@@ -89,7 +83,7 @@ class Job:
                 self._timeline.part(rows),
                 owner,
                 pairs[:, (owner[pairs] == rank).any(axis=0)],
-                self._settings,
+                self.plan.settings,
             )
             if rank <= owner.max()
             else None
@@ -117,7 +111,8 @@ class Job:
             )
             slowest = max(seconds), max(iterations), max(rounds)
             whole.effort.append((last[0], *slowest, sum(messages), sum(size), all(converged)))
-        return conclude(self.mission, timeline, whole, self._settings, self._began)
+        tracks = whole.tracks(self.mission, self.plan)
+        return conclude(tracks, diagnose(self.mission, self.plan, tracks, timeline), self._began)
 
 
 def localize_on_ranks(
@@ -146,7 +141,7 @@ def _track_share(communicator: Any, share: Share, progress: Progress) -> Record:
         options = {"rounds": settings.rounds, "loss": settings.loss, **settings.solver_options}
         solver = RankSolver(ranks, str(settings.solver), **options)
         tracker = Tracker(settings, solver, RankPeers(ranks))
-    record = track(tracker, share.timeline, progress)
+    record = run_windows(tracker, share.timeline, progress)
     own = share.owner == ranks.rank
     record.positions, record.status = record.positions[:, own], record.status[:, own]
     record.covariances = record.covariances[:, own]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxloc.io.text.names import fold
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.errors import InputError, Notice, listing
-from cvxloc.tracking.onboard.air import name_code
-from cvxloc.tracking.onboard.message import MOST_SIGHTINGS, Stamp, message_type, sizes
-from cvxloc.tracking.settings import Settings
+from cvxloc.windows.onboard.air import name_code
+from cvxloc.windows.onboard.message import MOST_SIGHTINGS, Stamp, message_type, sizes
 
 VERSION = 1
 LARGEST = 1232

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cvxloc.fleet.packet import Seal
-from cvxloc.tracking.onboard.message import MOST_SIGHTINGS, Messages, Stamp
+from cvxloc.windows.onboard.message import MOST_SIGHTINGS, Messages, Stamp
 
 Swap = Callable[[Stamp, dict[str, bytes]], dict[str, bytes]]
 """Sends each named neighbour its body, and returns the bodies that came in that round."""

@@ -15,7 +15,7 @@ from cvxloc.solvers.distributed.mail import Messages
 from cvxloc.solvers.distributed.network import run_alone
 from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
-from cvxloc.tracking.onboard.message import Stamp
+from cvxloc.windows.onboard.message import Stamp
 
 _EAGER = 5e-4  # seconds of polling, after which a rank naps between looks
 _EAGER_WITH_A_CORE = 2e-2  # a core that dozes off is slow to wake, and holds up the next round

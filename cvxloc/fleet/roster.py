@@ -14,7 +14,7 @@ from typing import Any
 from cvxloc.io.text.encoding import os_errors
 from cvxloc.io.text.names import fold, tidy
 from cvxloc.problem.errors import InputError, listing
-from cvxloc.tracking.onboard.air import name_code
+from cvxloc.windows.onboard.air import name_code
 
 Address = tuple[str, int]
 

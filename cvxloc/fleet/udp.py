@@ -17,8 +17,8 @@ from typing import NamedTuple
 from cvxloc.fleet.packet import BEAT, CALL, MESSAGE, Packet, Seal
 from cvxloc.fleet.roster import Address
 from cvxloc.problem.errors import InputError, Notice, listing
-from cvxloc.tracking.onboard.air import name_code
-from cvxloc.tracking.onboard.message import Stamp
+from cvxloc.windows.onboard.air import name_code
+from cvxloc.windows.onboard.message import Stamp
 
 _JOINING, _LEFT = Stamp(-1, 0), Stamp(2**62, 0)
 _BEAT = 0.1  # seconds between the beats of an agent that waits

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cvxloc.diagnosis.coverage import unanchored
+from cvxloc.diagnosis.unused import unused_by_window
 from cvxloc.fleet.packet import NEEDS_METRES, Agreement, Seal
 from cvxloc.fleet.post import PacketPost
 from cvxloc.fleet.roster import Roster
@@ -21,12 +22,13 @@ from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import mission_grid
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.plan import Plan
+from cvxloc.planning.progress import Progress
+from cvxloc.planning.settings import Settings
 from cvxloc.problem import limits
 from cvxloc.problem.errors import InputError, Notice, listing, require_positive
-from cvxloc.tracking.localize import Progress, track, unused_by_window
-from cvxloc.tracking.onboard.own_rows import OwnTimeline
-from cvxloc.tracking.onboard.tracker import OnBoardTracker
-from cvxloc.tracking.settings import Settings
+from cvxloc.windows.onboard.tracker import OnBoardTracker
+from cvxloc.windows.run import open_timeline, run_windows
 
 
 class Timing(NamedTuple):
@@ -88,11 +90,12 @@ def run_vehicle(
                 "many steps; check that all agents use one clock"
             )
         first = min(first, steps - 1)
-        timeline = OwnTimeline(log, grid, range(steps), noise, agents, mission.dimension)
+        plan = Plan(settings, noise, grid, steps, agents, mission.dimension)
+        timeline = open_timeline(log, plan)
         instants = _paced(progress(range(first, steps)), udp, timing.pace)
-        record = track(tracker, timeline, lambda _: instants)
+        record = run_windows(tracker, timeline, lambda _: instants)
 
-    tracks = _only(record.tracks(log, settings), agents.index(name), first)
+    tracks = _only(record.tracks(log, plan), agents.index(name), first)
     found = *seal.warnings(), *udp.warnings(), unanchored(tracks), *notices
     warnings = (*filter(None, found), *unused_by_window(log))
     tracks = replace(tracks, warnings=warnings, seconds=time.perf_counter() - began)

@@ -63,3 +63,21 @@ class Channels:
         """Where learning begins: at the initial levels, and else at `levels`."""
         given = self.stated(initial)
         return np.where(np.isnan(given), self.levels(noise), given)
+
+
+def pooled_levels(levels: Vectors, is_motion: Mask, counts: np.ndarray) -> Vectors:
+    """(2, 2): the length and the angle level of all sightings, and of all motion.
+
+    Each is a root mean square, weighted by the number of samples; NaN for a kind without a channel.
+    """
+    kinds, weights = np.array([~is_motion, is_motion], dtype=float), counts + 1e-9
+    total = kinds @ weights
+    return np.sqrt(kinds @ (weights * levels**2) / np.where(total > 0, total, np.nan))
+
+
+def named_levels(pooled: Vectors, noise: Noise) -> dict[str, float]:
+    """Pooled levels by name. A sensor that nobody has keeps its stated level, or the paper's."""
+    names = [name for pair in LEVEL_NAMES for name in pair]
+    unused = [noise.lookup(name, "*", "*") for name in names]
+    choices = zip(names, pooled.ravel().tolist(), unused, strict=True)
+    return {n: next(v for v in (*values, PAPER_LEVELS[n]) if v == v) for n, *values in choices}

@@ -39,7 +39,7 @@ def _rows_of(log: Tables, name: str) -> tuple[pd.DataFrame, Mask]:
         "speed_sigma": (log.velocities, ("speed", "vx", "forward")),
         "heading_sigma_deg": (log.velocities, ("heading_deg", "vx")),
     }[name]
-    return table, np.isfinite([column(table, each) for each in columns]).any(axis=0)
+    return table, np.logical_or.reduce([np.isfinite(column(table, each)) for each in columns])
 
 
 def _covers(noise: Noise, name: str, table: pd.DataFrame) -> Mask:

@@ -1,1 +1,1 @@
-"""`localize` and `Localizer`, and the paper's window with memory, robust weights and tuning."""
+"""The ways in: `localize` for a whole mission, and `Localizer` for rows as they arrive."""

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvxloc.estimation.noise_history import channel_levels, fleet_levels
+from cvxloc.estimation.run import open_estimator, unpack
 from cvxloc.estimation.state import ESTIMATE
+from cvxloc.mission.channels import named_levels
 from cvxloc.mission.grid import SECOND, Grid
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import UNANCHORED
-from cvxloc.tracking.following import channel_levels, fleet_levels, open_estimator, unpack
+from cvxloc.planning.settings import Settings
 from cvxloc.tracking.inbox import Inbox
-from cvxloc.tracking.onboard.own_rows import OwnTimeline
-from cvxloc.tracking.record import named_levels
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Tracker
+from cvxloc.windows.onboard.own_rows import OwnTimeline
+from cvxloc.windows.tracker import Tracker
 
 Estimates = dict[str, Any]
 """The fields of `Tracks` that go by instant and agent."""
@@ -36,8 +37,7 @@ class LiveFilter:
     """The filter takes each row once. The inbox keeps a window of them, to tell repeats by."""
 
     def __init__(self, settings: Settings, grid: Grid, noise: Noise, dimension: int) -> None:
-        settings = settings.counting_from(grid.origin)
-        self._estimator = open_estimator(dimension, grid.step, noise, settings)
+        self._estimator = open_estimator(dimension, grid, noise, settings)
         self._grid, self._noise = grid, noise
         self._taken: set[bytes] = set()
 

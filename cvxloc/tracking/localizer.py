@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cvxloc.diagnosis.unused import unused_by_window
 from cvxloc.io.logs.folder import read_anchors
 from cvxloc.io.logs.vehicle_checks import check_vehicles
 from cvxloc.io.logs.velocity_forms import NEEDS_SIDEWAYS, TAKEN_AS_WORLD
+from cvxloc.mission.channels import named_levels
 from cvxloc.mission.grid import Grid, require_step
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.tracks import Tracks
 from cvxloc.mission.vehicles import read_vehicles
+from cvxloc.planning.settings import Settings
 from cvxloc.problem import limits
 from cvxloc.problem.errors import InputError, Notice, listing
 from cvxloc.tracking.inbox import Inbox, checked_cell, checked_row, stamp
 from cvxloc.tracking.live import LiveFilter, LiveWindows, no_estimates
-from cvxloc.tracking.localize import open_tracker, unused_by_window
-from cvxloc.tracking.record import named_levels
-from cvxloc.tracking.settings import Settings
+from cvxloc.windows.run import open_tracker
 
 Maybe = float | None
 

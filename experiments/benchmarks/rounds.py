@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvxloc.mission.mission import Mission
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.arrays import Vectors, lengths
 from cvxloc.problem.horizon import Horizon
 from cvxloc.simulation.simulate import simulate
@@ -17,9 +18,8 @@ from cvxloc.solvers.distributed.program import Program
 from cvxloc.solvers.distributed.solver import DistributedSolver
 from cvxloc.solvers.registry import DISTRIBUTED, solve
 from cvxloc.solvers.solution import Solution
-from cvxloc.tracking.localize import track
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Tracker
+from cvxloc.windows.run import run_windows
+from cvxloc.windows.tracker import Tracker
 from experiments.benchmarks.timing import Row, summarise, table
 
 MILLIMETRE = 1e-3
@@ -75,7 +75,8 @@ def cold(mission: Mission, window: int, method: str, **options: Any) -> pd.Serie
 def warm(mission: Mission, window: int, method: str, **options: Any) -> pd.Series:
     """The mean over a run's full windows, but the worst distance."""
     solver = Watched(method, **options)
-    track(Tracker(Settings(solver=method, plain=True, window=window), solver), mission.timeline())
+    tracker = Tracker(Settings(solver=method, plain=True, window=window), solver)
+    run_windows(tracker, mission.timeline())
     notes = pd.DataFrame(solver.notes[window - 1 :])
     return pd.Series({**notes.mean(), "distance": notes["distance"].max()})
 

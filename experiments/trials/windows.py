@@ -13,8 +13,8 @@ from cvxloc.solvers.distributed.lipschitz import lipschitz_bound
 from cvxloc.solvers.likelihood import Likelihood
 from cvxloc.solvers.refine import Refiner, likelihood_bound
 from cvxloc.solvers.registry import make_solver
-from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.prediction import LastWindow, predict
+from cvxloc.windows.peers import Peers
+from cvxloc.windows.prediction import LastWindow, predict
 from experiments.trials import Outcome
 from experiments.trials.tracking import World
 

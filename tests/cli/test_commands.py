@@ -79,6 +79,6 @@ def test_a_failure_while_solving_is_one_message(cvxloc, monkeypatch, error, stat
         raise error
 
     cvxloc("simulate lap --steps 2 -o log")
-    monkeypatch.setattr("cvxloc.tracking.localize.localize", fail)
+    monkeypatch.setattr("cvxloc.tracking.localize.carry_out", fail)
     assert message in cvxloc("solve log -o out", status=status).stderr
     assert not Path("out").exists()

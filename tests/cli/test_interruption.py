@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from cvxloc.cli import console
+from cvxloc.estimation import run
 from cvxloc.io.logs.folder import write_log
 from cvxloc.io.output.results import store_results
 from cvxloc.report import folder
 from cvxloc.simulation.simulate import simulate
-from cvxloc.tracking import following
 from cvxloc.tracking.localize import localize
 from tests.io.logs import contents
 
@@ -62,7 +62,7 @@ def test_the_finished_steps_are_kept_beside_earlier_results(
     assert_kept(earlier, localize(MISSION, plain=flags == "--plain"), 5)
 
 
-@pytest.mark.parametrize("late", [(following, "smooth"), (folder, "render_report")])
+@pytest.mark.parametrize("late", [(run, "smooth"), (folder, "render_report")])
 def test_a_signal_after_the_last_step_keeps_them_all(late, cvxloc, earlier, monkeypatch):
     expected = localize(MISSION, window=10 if late[1] == "smooth" else "all")
     monkeypatch.setattr(*late, lambda *_: signal.raise_signal(signal.SIGTERM))

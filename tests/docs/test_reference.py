@@ -10,9 +10,9 @@ import cvxloc
 import cvxloc.testing
 from cvxloc.cli.main import commands
 from cvxloc.evaluation.ekf import MOST_AGENTS
+from cvxloc.planning.settings import Settings
 from cvxloc.problem import limits
 from cvxloc.simulation.sensors import Sensors
-from cvxloc.tracking.settings import Settings
 from tests.docs.manual import PAGES, ROOT, each_page, prose, read
 
 

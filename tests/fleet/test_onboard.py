@@ -13,8 +13,8 @@ import cvxloc
 from cvxloc.fleet.vehicle import own_log
 from cvxloc.mission.tracks import COASTING, OK
 from cvxloc.solvers.distributed.faults import Faults
-from cvxloc.tracking.onboard.air import Air
-from cvxloc.tracking.onboard.message import Stamp, message_type
+from cvxloc.windows.onboard.air import Air
+from cvxloc.windows.onboard.message import Stamp, message_type
 from tests.solvers.distributed.fleets import chain
 from tests.tracking.test_localizer import assert_same, events, replay
 

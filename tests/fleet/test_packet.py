@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from cvxloc import InputError
 from cvxloc.fleet.packet import LARGEST, MESSAGE, Agreement, Seal
 from cvxloc.fleet.post import decode, encode
-from cvxloc.tracking.onboard.message import Stamp, message_type, sizes
+from cvxloc.windows.onboard.message import Stamp, message_type, sizes
 
 AGREED, KEY = Agreement(2, 7, 10, 5, 1.0), "correct horse"
 NAMES = {zlib.crc32(b"a"): "a"}

@@ -127,7 +127,7 @@ def test_a_stray_time_is_warned_of_before_the_solving_begins(tmp_path, monkeypat
     def stop(*_, **__):
         raise InputError("began to solve")
 
-    monkeypatch.setattr("cvxloc.tracking.localize.localize", stop)
+    monkeypatch.setattr("cvxloc.tracking.localize.carry_out", stop)
     text = HEADER + "".join(f"{time},a,buoy,1,2\n" for time in (0, 1, 1_900_000))
     log = save(tmp_path / "log", sightings=text)
     result = CliRunner().invoke(commands, ["solve", str(log), "-o", str(tmp_path), "--plain"])

@@ -16,7 +16,7 @@ DOOMED = """
 import os, signal
 from mpi4py import MPI
 from cvxloc.cli.main import main
-from cvxloc.tracking.tracker import Tracker
+from cvxloc.windows.tracker import Tracker
 
 advance = Tracker.advance
 def doomed(self, timeline, last):

@@ -18,6 +18,7 @@ from cvxloc.mission.noise import FLOORS, Noise
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.plan import Plan
 from cvxloc.problem.arrays import Indices, lengths
 from cvxloc.problem.errors import InputError, SolverError
 from cvxloc.solvers.likelihood import Fit
@@ -76,10 +77,9 @@ class Excerpts:
     """
 
     def __init__(
-        self, mission: Mission, tracks: Tracks, noise: Noise, timeline: Timeline | None = None
+        self, mission: Mission, plan: Plan, tracks: Tracks, timeline: Timeline | None
     ) -> None:
-        self._noise, self._timeline = noise, timeline
-        self.mission, self.tracks = mission, tracks
+        self.mission, self.plan, self.tracks, self._timeline = mission, plan, tracks, timeline
         self._cuts: dict[float, Mission] = {}
 
     @cached_property
@@ -114,7 +114,7 @@ class Excerpts:
     def step(self) -> float:
         gaps = self._sightings.groupby(["agent", "target"])["time"].diff()
         usual = np.nan_to_num(gaps[gaps > 0].median())
-        return float(np.clip(usual, self.tracks.settings["step"], LARGEST_STEP))
+        return float(np.clip(usual, self.plan.grid.step, LARGEST_STEP))
 
     @cached_property
     def _worst_time(self) -> float:
@@ -161,7 +161,7 @@ class Excerpts:
         if self._timeline is not None:
             return self._timeline
         mission = with_north(self.mission, self.tracks)
-        return mission.timeline(self.tracks.settings["step"], self._noise)
+        return Timeline.of(mission, self.plan.grid.step, self.plan.noise)
 
     @cached_property
     def samples(self) -> list[Sample]:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from cvxloc.mission.mission import Mission
+from cvxloc.mission.tables import Tables
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import TABLE_OF_KIND
 from cvxloc.problem.arrays import lengths, row_sums, to_compass, unit, wrap_degrees
 from cvxloc.problem.terms import ANCHOR, FIX
 from cvxloc.solvers.likelihood import REJECTED
-from cvxloc.tracking.tracker import Step
+from cvxloc.windows.tracker import Step
 
 _KINDS = np.array(list(TABLE_OF_KIND), dtype=object)
 
@@ -31,7 +31,7 @@ class Residuals:
         columns = terms.source, fit.differences, terms.weight, terms.concentration, fit.squares.T
         self.parts.append(tuple([column.take(rows, axis=0) for column in columns]))
 
-    def to_frame(self, mission: Mission, timeline: Timeline, robust: bool) -> pd.DataFrame:
+    def to_frame(self, log: Tables, timeline: Timeline, robust: bool) -> pd.DataFrame:
         columns = [np.concatenate(column) for column in zip(*self.parts, strict=True)]
         # Memory has no source. Sorting by source puts the rest in order of time.
         order = np.unique(columns[0], return_index=True)[1]
@@ -55,7 +55,7 @@ class Residuals:
         directed = concentration > 0
 
         agents = np.array(timeline.agents + timeline.anchors, dtype=object)
-        files = np.array([mission.file(table) for table in TABLE_OF_KIND.values()], dtype=object)
+        files = np.array([log.file(table) for table in TABLE_OF_KIND.values()], dtype=object)
         return pd.DataFrame(
             {
                 "file": files[kind],

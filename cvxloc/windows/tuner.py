@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxloc.mission.channels import pooled_levels
 from cvxloc.mission.noise import Noise
 from cvxloc.mission.timeline import Timeline
 from cvxloc.problem.arrays import Indices, Mask, Vectors
@@ -106,13 +107,3 @@ class Tuner(ABC):
     def channel_counts(self) -> np.ndarray:
         """How many samples each of `channel_levels` rests on."""
         return self._sums[1][self._slot_of_channel]
-
-
-def pooled_levels(levels: Vectors, is_motion: Mask, counts: np.ndarray) -> Vectors:
-    """(2, 2): the length and the angle level of all sightings, and of all motion.
-
-    Each is a root mean square, weighted by the number of samples; NaN for a kind without a channel.
-    """
-    kinds, weights = np.array([~is_motion, is_motion], dtype=float), counts + 1e-9
-    total = kinds @ weights
-    return np.sqrt(kinds @ (weights * levels**2) / np.where(total > 0, total, np.nan))

@@ -9,7 +9,7 @@ import numpy as np
 from cvxloc.io.text.names import fold
 from cvxloc.problem.arrays import Mask
 from cvxloc.solvers.distributed.faults import Faults, scramble
-from cvxloc.tracking.onboard.message import Messages, Stamp
+from cvxloc.windows.onboard.message import Messages, Stamp
 
 _LOOK_BACK = 32  # rounds examined at a time
 

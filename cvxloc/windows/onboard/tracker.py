@@ -12,6 +12,7 @@ import numpy as np
 from cvxloc.mission.series import ASSUMED_SPEED
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import COASTING, OK
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.anchoring import Anchoring, held_horizon
 from cvxloc.problem.arrays import Indices, Mask, Scalars
 from cvxloc.problem.errors import SolverError
@@ -20,19 +21,18 @@ from cvxloc.problem.terms import ANCHOR, FIX, LINK, MOTION, NO_NODE, Terms
 from cvxloc.solvers.distributed.faults import Faults
 from cvxloc.solvers.likelihood import Likelihood
 from cvxloc.solvers.solution import Solution
-from cvxloc.tracking.memory import remember
-from cvxloc.tracking.onboard.air import Air, name_code
-from cvxloc.tracking.onboard.contacts import Contacts, Links
-from cvxloc.tracking.onboard.descent import Descent
-from cvxloc.tracking.onboard.lean import Lean
-from cvxloc.tracking.onboard.message import LONG_AGO, Post, Stamp, in_process, sizes, state_type
-from cvxloc.tracking.onboard.own_rows import OwnTimeline
-from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.prediction import Prediction, predict
-from cvxloc.tracking.robust import predicted_weights
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Step, Tracker
-from cvxloc.tracking.uncertainty import heard_covariances
+from cvxloc.windows.memory import remember
+from cvxloc.windows.onboard.air import Air, name_code
+from cvxloc.windows.onboard.contacts import Contacts, Links
+from cvxloc.windows.onboard.descent import Descent
+from cvxloc.windows.onboard.lean import Lean
+from cvxloc.windows.onboard.message import LONG_AGO, Post, Stamp, in_process, sizes, state_type
+from cvxloc.windows.onboard.own_rows import OwnTimeline
+from cvxloc.windows.peers import Peers
+from cvxloc.windows.prediction import Prediction, predict
+from cvxloc.windows.robust import predicted_weights
+from cvxloc.windows.tracker import Step, Tracker
+from cvxloc.windows.uncertainty import heard_covariances
 
 _NEVER = -(2**62)
 

@@ -1,11 +1,15 @@
-"""The estimates so far of a run that is interrupted."""
+"""How far a run has come: for a progress bar, and for the estimates that Ctrl-C leaves."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import Tracks
+from cvxloc.planning.plan import Plan
+
+Progress = Callable[[Iterable[int]], Iterable[int]]
+"""Wraps a loop to show how far it is, as `tqdm` does."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -20,12 +24,13 @@ class SoFar:
     """A context that adds the finished instants to a KeyboardInterrupt, if there are any.
 
     Attributes:
+        began: on the performance counter.
         read: set by the estimator. It gives `times` and the estimates at them as fields of
             `Tracks`, and must not depend on the step that was cut off.
     """
 
-    def __init__(self, mission: Mission, settings: dict[str, Any]) -> None:
-        self._mission, self._settings, self._began = mission, settings, time.perf_counter()
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        self._mission, self._plan, self.began = mission, plan, time.perf_counter()
         self.read: Callable[[], dict[str, Any]] = lambda: {"times": ()}
 
     def __enter__(self) -> "SoFar":
@@ -43,8 +48,8 @@ class SoFar:
                 agents=self._mission.agents,
                 **fields,
                 warnings=self._mission.warnings,
-                settings=self._settings,
-                seconds=time.perf_counter() - self._began,
+                settings=self._plan.describe(),
+                seconds=time.perf_counter() - self.began,
                 georeference=self._mission.georeference,
             )
         ) from None

@@ -8,7 +8,7 @@ import numpy as np
 from cvxloc.problem.arrays import TINY, Indices, Mask, Scalars, Vectors, unit
 from cvxloc.problem.terms import LINK, NO_NODE, Terms
 from cvxloc.solvers.distributed.group import sums
-from cvxloc.tracking.onboard.message import (
+from cvxloc.windows.onboard.message import (
     MOST_SIGHTINGS,
     Messages,
     message_type,

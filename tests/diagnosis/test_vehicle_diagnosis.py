@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 
 import cvxloc
-from cvxloc.diagnosis.diagnose import diagnose_filtered
+from cvxloc.diagnosis.diagnose import diagnose
 from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.evaluation.pose_ekf import run_pose_ekf
 from cvxloc.evaluation.score import true_headings, true_positions
 from cvxloc.mission.noise import PAPER_LEVELS
 from cvxloc.mission.tracks import AMBIGUOUS, EFFORT_COLUMNS, OK, Tracks
+from cvxloc.planning.plan import make_plan
 from cvxloc.problem.arrays import wrap_degrees
-from cvxloc.tracking.settings import Settings
 from experiments.trials import faults
 
 GYRO_HEADINGS = {"vehicles": {"*": {"compass": False}}}
@@ -72,10 +72,10 @@ def test_a_mirror_image_names_side_only_in_3d():
 
 def diagnosed(mission, tracks, calibrate=True, **fields):
     """The warnings for tracks that come from elsewhere than the filter."""
-    settings = Settings(calibrate=calibrate).describe(len(tracks.agents)) | {"step": mission.step}
+    plan = make_plan(mission, calibrate=calibrate)
     effort = pd.DataFrame(columns=list(EFFORT_COLUMNS)).astype({"converged": bool})
-    tracks = replace(tracks, settings=settings, noise=PAPER_LEVELS, effort=effort, **fields)
-    return messages(diagnose_filtered(mission, mission.noise, tracks))
+    tracks = replace(tracks, noise=PAPER_LEVELS, effort=effort, **fields)
+    return messages(diagnose(mission, plan, tracks))
 
 
 def perfect(mission):

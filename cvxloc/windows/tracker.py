@@ -16,6 +16,7 @@ import numpy as np
 
 from cvxloc.mission.timeline import Timeline, keep_nodes
 from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK
+from cvxloc.planning.settings import Settings
 from cvxloc.problem.arrays import Indices, Matrices, Scalars, Vectors, outer
 from cvxloc.problem.errors import SolverError
 from cvxloc.problem.horizon import Horizon
@@ -24,17 +25,16 @@ from cvxloc.solvers.covariance import Covariance
 from cvxloc.solvers.likelihood import Fit, Likelihood
 from cvxloc.solvers.refine import allows_exact
 from cvxloc.solvers.solution import Solution, Solver
-from cvxloc.tracking.lost import Rejections
-from cvxloc.tracking.memory import Posterior, Prior, propagate, remember
-from cvxloc.tracking.paper_tuner import PaperTuner
-from cvxloc.tracking.peers import Peers
-from cvxloc.tracking.prediction import LastWindow, Prediction, predict
-from cvxloc.tracking.refinement import refine_window
-from cvxloc.tracking.robust import MOST_PASSES, predicted_weights, relax_robustly
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tuner import Solved, Tuner
-from cvxloc.tracking.unbiased_tuner import UnbiasedTuner
-from cvxloc.tracking.uncertainty import local_covariances, mean_variances
+from cvxloc.windows.lost import Rejections
+from cvxloc.windows.memory import Posterior, Prior, propagate, remember
+from cvxloc.windows.paper_tuner import PaperTuner
+from cvxloc.windows.peers import Peers
+from cvxloc.windows.prediction import LastWindow, Prediction, predict
+from cvxloc.windows.refinement import refine_window
+from cvxloc.windows.robust import MOST_PASSES, predicted_weights, relax_robustly
+from cvxloc.windows.tuner import Solved, Tuner
+from cvxloc.windows.unbiased_tuner import UnbiasedTuner
+from cvxloc.windows.uncertainty import local_covariances, mean_variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Tracker:
     def _keep(self, step: Step, posterior: Posterior, widening: Matrices | float = 1.0) -> None:
         """Remember a window's newest instant, learn from it, and hand it on."""
         newest = len(step.horizon.times) - 1
-        if self.settings.memory:
+        if self.settings.has_prior:
             remembered = replace(posterior, covariances=widening * posterior.covariances)
             self._posteriors[step.first + newest] = remembered, self.tuner.levels
         if self.learns:
@@ -201,10 +201,10 @@ class Tracker:
         settings = self.settings
         # Memory that is not joint hides correlations, which the local rule allows for. It also
         # makes every solver give the same estimates.
-        central = settings.refine or not (settings.memory or settings.distributed)
+        central = settings.refine or not (settings.has_prior or settings.distributed)
         if central and allows_exact(horizon) and horizon.node_count:
             exact = Covariance.exact(horizon, fit, horizon.node_count - len(nodes))
-            return exact.between(nodes, nodes), exact.joint(nodes) if settings.memory else None
+            return exact.between(nodes, nodes), exact.joint(nodes) if settings.has_prior else None
         before = self._peers.share(self._before(len(horizon.agents)))
         return local_covariances(horizon, fit, nodes, before), None
 

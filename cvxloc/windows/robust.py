@@ -7,7 +7,7 @@ from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, FIX, MEMORY
 from cvxloc.solvers.likelihood import Fit, Likelihood, robust_weights
 from cvxloc.solvers.solution import Solution, Solver
-from cvxloc.tracking.peers import Peers
+from cvxloc.windows.peers import Peers
 
 MOST_PASSES = 12
 """Of solving and reweighting in turn, should the weights never settle."""

@@ -9,7 +9,7 @@ lean fades with the rounds, which leaves the relaxation's own optimum.
 import numpy as np
 
 from cvxloc.problem.arrays import Indices, Mask, Scalars
-from cvxloc.tracking.onboard.contacts import Links
+from cvxloc.windows.onboard.contacts import Links
 
 _AT_FIRST = 5.0  # the ratio of the weights inwards and outwards
 _FADING = 40.0  # rounds, after which a quarter of the lean is left

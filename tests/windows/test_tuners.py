@@ -32,7 +32,7 @@ def shares(tracks, names=SIGHTING_LEVELS):
 def by_windows():
     """Track these small fleets as a large one is tracked, with every stage and no filter."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cvxloc.tracking.settings.FILTERED_AGENTS", 0)
+        patch.setattr("cvxloc.planning.settings.FILTERED_AGENTS", 0)
         yield
 
 

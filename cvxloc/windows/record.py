@@ -5,27 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxloc.mission.channels import LEVEL_NAMES
-from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import PAPER_LEVELS, Noise
+from cvxloc.mission.channels import LEVEL_NAMES, named_levels, pooled_levels
+from cvxloc.mission.noise import Noise
 from cvxloc.mission.noise_sources import noise_sources
+from cvxloc.mission.tables import Tables
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import EFFORT_COLUMNS, UNANCHORED, Tracks
-from cvxloc.problem.arrays import Indices, Scalars, Vectors
-from cvxloc.tracking.residuals import Residuals
-from cvxloc.tracking.settings import Settings
-from cvxloc.tracking.tracker import Step
-from cvxloc.tracking.tuner import Tuner, pooled_levels
+from cvxloc.planning.plan import Plan
+from cvxloc.problem.arrays import Indices, Vectors
+from cvxloc.windows.residuals import Residuals
+from cvxloc.windows.tracker import Step
+from cvxloc.windows.tuner import Tuner
 
 _NOISE_SAMPLES = 1_000_000  # rows of the history per link, beyond which it is thinned
-
-
-def named_levels(pooled: Vectors, noise: Noise) -> dict[str, float]:
-    """Pooled levels by name. A sensor that nobody has keeps its stated level, or the paper's."""
-    names = [name for pair in LEVEL_NAMES for name in pair]
-    unused = [noise.lookup(name, "*", "*") for name in names]
-    choices = zip(names, pooled.ravel().tolist(), unused, strict=True)
-    return {n: next(v for v in (*values, PAPER_LEVELS[n]) if v == v) for n, *values in choices}
 
 
 class Record:
@@ -81,9 +73,8 @@ class Record:
         moved = self.noise[-1][1] != channels.starting_levels(self._timeline.noise, initial)
         return set(np.array(LEVEL_NAMES)[channels.is_motion.astype(int)][moved].tolist())
 
-    def tracks(self, mission: Mission, settings: Settings) -> Tracks:
-        timeline, initial = self._timeline, settings.initial_noise
-        times: Scalars = timeline.grid.times(0, timeline.steps - 1)
+    def tracks(self, log: Tables, plan: Plan) -> Tracks:
+        timeline, times, initial = self._timeline, plan.times, plan.settings.initial_noise
         effort = pd.DataFrame(self.effort, columns=list(EFFORT_COLUMNS))
         if len(effort) > 1:  # with the instants of a silence, which took none
             short = effort["time"][~effort.pop("converged")]
@@ -113,13 +104,13 @@ class Record:
             positions=self.positions,
             covariances=self.covariances,
             status=self.status,
-            residuals=self.residuals.to_frame(mission, timeline, settings.robust),
+            residuals=self.residuals.to_frame(log, timeline, plan.settings.robust),
             noise=named_levels(pools[-1], timeline.noise),
             noise_history=history.assign(time=noted)[["time", *history.columns]],
             link_noise=pd.DataFrame(link_noise),
             effort=effort,
             traffic=traffic if self.traffic.any() else traffic[:0],
-            settings=settings.describe(len(timeline.agents)) | {"step": timeline.grid.step},
-            georeference=mission.georeference,
-            noise_sources=noise_sources(mission, timeline.noise, initial, self._learnt(initial)),
+            settings=plan.describe(),
+            georeference=log.georeference,
+            noise_sources=noise_sources(log, plan.noise, initial, self._learnt(initial)),
         )

@@ -7,9 +7,9 @@ from cvxloc.problem.horizon import Horizon
 from cvxloc.solvers.likelihood import Fit
 from cvxloc.solvers.refine import Refiner
 from cvxloc.solvers.search import POLISHED, placed_by_ranges, search
-from cvxloc.tracking.memory import Prior
-from cvxloc.tracking.prediction import Prediction
-from cvxloc.tracking.robust import memory_weights
+from cvxloc.windows.memory import Prior
+from cvxloc.windows.prediction import Prediction
+from cvxloc.windows.robust import memory_weights
 
 
 def refine_window(

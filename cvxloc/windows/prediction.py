@@ -8,7 +8,7 @@ from cvxloc.problem.arrays import Indices, Mask, Scalars, Vectors, row_sums
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import MOTION, NO_NODE
 from cvxloc.solvers.likelihood import REJECTED, Likelihood, robust_loss
-from cvxloc.tracking.peers import Peers
+from cvxloc.windows.peers import Peers
 
 
 class LastWindow(NamedTuple):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from cvxloc.mission.channels import pooled_levels
 from cvxloc.mission.noise import FLOORS, MEDIAN_SQUARE, Noise
 from cvxloc.problem.arrays import Indices, Mask, Vectors
 from cvxloc.solvers.likelihood import REJECTED
-from cvxloc.tracking.leverage import least_squares
-from cvxloc.tracking.tuner import LEAST_SAMPLES, Solved, Tuner, pooled_levels
+from cvxloc.windows.leverage import least_squares
+from cvxloc.windows.tuner import LEAST_SAMPLES, Solved, Tuner
 
 _PRIOR = 2.0  # samples that the initial level counts for
 

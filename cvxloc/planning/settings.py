@@ -1,7 +1,6 @@
 """How a mission is tracked."""
 
 from collections.abc import Callable, Mapping
-from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -63,14 +62,11 @@ class Settings:
     model: "Callable[[ConicModel], object] | None" = None
 
     def __post_init__(self) -> None:
-        # With the whole log as its window nothing is remembered, but the filter still smooths it.
-        object.__setattr__(self, "_remembers", self.memory)
-        object.__setattr__(self, "_origin", 0.0)
         solver = self.solver or ("newton" if self.model is None else "conic")
         distributed = solver in DISTRIBUTED
         resolved = {
             "solver": solver,
-            "memory": self.memory and not self.plain and self.window != "all",
+            "memory": self.memory and not self.plain,
             "robust": self.robust and not self.plain,
             "refine": self.refine and not (self.plain or distributed or self.model),
             "tune": self.tune and not self.plain,
@@ -79,7 +75,7 @@ class Settings:
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
 
-        solver = self._solver_name
+        solver = self.solver_name
         require_window(self.window)
         if self.model is not None and not callable(self.model):
             raise InputError(f"model must be a function of a ConicModel, not {self.model!r}")
@@ -114,34 +110,34 @@ class Settings:
         return budget and self.window != "all" and not self.plain
 
     @property
+    def has_prior(self) -> bool:
+        """Whether a window begins with what earlier ones knew. The whole log has none before it."""
+        return self.memory and self.window != "all"
+
+    @property
     def distributed(self) -> bool:
         return self.solver in DISTRIBUTED
 
     @property
-    def _solver_name(self) -> str:
+    def solver_name(self) -> str:
         if not callable(self.solver):
             return str(self.solver)
         name = name_of(self.solver)
         return f"{name} (custom)" if name in SOLVERS else name
 
-    def counting_from(self, origin: float) -> "Settings":
-        """For the filter, whose times start at `origin`. A user's solver gets the log's own."""
-        settings = copy(self)
-        object.__setattr__(settings, "_origin", origin)
-        return settings
-
     def filters(self, agents: int) -> bool:
         """Whether the filter follows so many agents. If not, each window is solved by itself."""
         papers_tuner = self.tune and self.tuner == "paper"
-        stages = vars(self)["_remembers"] and self.refine and not papers_tuner
+        stages = self.memory and self.refine and not papers_tuner
         return bool(stages and agents <= FILTERED_AGENTS)
 
-    def make_solver(self, **more: Any) -> Solver:
-        options = {**self.solver_options, **more}
+    def make_solver(self, origin: float = 0.0) -> Solver:
+        """For windows whose times count from `origin`. A user's function gets the log's own."""
+        options = dict(self.solver_options)
         if self.distributed:
             options = {"rounds": self.rounds, "loss": self.loss} | options
         if callable(self.solver):
-            solver, origin = checked(partial(self.solver, **options)), vars(self)["_origin"]
+            solver = checked(partial(self.solver, **options))
             return lambda horizon, start=None: solver(
                 replace(horizon, times=horizon.times + origin)
             )
@@ -150,18 +146,3 @@ class Settings:
         from cvxloc.solvers.conic_changes import solve_changed  # CVXPY takes a while to import
 
         return partial(solve_changed, self.model, **options)
-
-    def describe(self, agents: int) -> dict[str, Any]:
-        """What is in effect for so many agents, as JSON values."""
-        names = ("window", "memory", "robust", "refine", "tune", "rounds", "loss")
-        described = {name: getattr(self, name) for name in names}
-        return (
-            {"solver": self._solver_name}
-            | described
-            | ({"burst": self.burst, "one_way": self.one_way} if self.on_board else {})
-            | {
-                "tuner": self.tuner if self.tune else None,
-                "calibrate": self.calibrate and self.filters(agents),
-                "estimator": "filter" if self.filters(agents) else "window",
-            }
-        )

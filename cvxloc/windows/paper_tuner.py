@@ -7,7 +7,7 @@ import numpy as np
 from cvxloc.mission.noise import FLOORS, Noise
 from cvxloc.problem.arrays import TINY, Indices, Mask, Vectors, lengths, row_sums
 from cvxloc.solvers.likelihood import REJECTED
-from cvxloc.tracking.tuner import LEAST_SAMPLES, Solved, Tuner
+from cvxloc.windows.tuner import LEAST_SAMPLES, Solved, Tuner
 
 WARM_UP = 20
 """Steps during which the initial levels are used."""

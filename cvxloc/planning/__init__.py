@@ -1,0 +1,1 @@
+"""What is decided before a run begins: its settings, its noise levels and its instants."""
