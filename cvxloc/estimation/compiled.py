@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,6 +28,15 @@ def record_type(**fields: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+def _load_self_contained(library: Any) -> None:
+    """Bind calls to the library's own copies of its callees. The process that compiles them also
+    holds other copies, which round differently, so a first run would differ from later ones."""
+    for function in library.get_defined_functions():
+        if function.linkage.name == "linkonce_odr":
+            function.linkage = "internal"
+    type(library)._finalize_final_module(library)
+
+
 class _Outermost(Compiler):
     """Numba links a function's callees into it and optimises them again, at every level of calls.
     Linking them just once, into the function that Python calls, saves a third of the time."""
@@ -47,6 +57,8 @@ class _Outermost(Compiler):
                     link(each)
 
             library.add_linking_library = link_later
+            if self.is_outermost:
+                library._finalize_final_module = partial(_load_self_contained, library)
         super().__init__(typing, target, library, *more)
 
 
