@@ -43,9 +43,7 @@ def _switch(name: str, text: str) -> Any:
 
 
 @click.command()
-@click.option(
-    "-o", "--out", type=options.PATH, required=True, metavar="OUT", help="The results' folder."
-)
+@options.out
 @click.option(
     "--solver",
     type=options.SOLVER,

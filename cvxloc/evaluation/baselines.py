@@ -10,7 +10,6 @@ from cvxloc.evaluation.ekf import START_SIGMA, as_start, filter_steps
 from cvxloc.evaluation.ekf_steps import Steps
 from cvxloc.evaluation.score import score
 from cvxloc.mission.mission import Mission
-from cvxloc.mission.noise import Noise
 from cvxloc.mission.tables import column
 from cvxloc.mission.timeline import mission_grid
 from cvxloc.mission.tracks import COASTING, Tracks
@@ -36,11 +35,9 @@ def true_start(mission: Mission) -> Vectors:
     return start
 
 
-def dead_reckoning(
-    mission: Mission, start: ArrayLike, *, step: float | None = None, noise: Noise | None = None
-) -> Tracks:
+def dead_reckoning(mission: Mission, start: ArrayLike) -> Tracks:
     """Add up each agent's measured moves from `start`, and use nothing else."""
-    steps = Steps.of(mission.timeline(step, noise))
+    steps = Steps.of(mission.timeline())
     positions = as_start(steps, start) + (steps.moves + steps.revisions).cumsum(axis=0)
     covariances = steps.spreads.cumsum(axis=0) - steps.spreads[0]
     covariances += START_SIGMA**2 * np.eye(mission.dimension)

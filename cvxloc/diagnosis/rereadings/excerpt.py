@@ -178,7 +178,8 @@ class Excerpts:
             mission = (
                 self._cuts[margin] if rereading is None else rereading.change(self._cuts[margin])
             )
-            start, timeline = mission.sightings["time"].min(), mission.timeline()
+            start = mission.sightings["time"].min()
+            timeline = Timeline.of(mission, mission.step, mission.noise)
             first = (
                 int(np.nan_to_num(start - timeline.grid.origin) // mission.step) if margin else 0
             )

@@ -35,12 +35,10 @@ from cvxloc.problem.errors import InputError, Notice, listing
 _OWN_ROWS = ("sightings", "velocities", "fixes", "depths")
 
 
-def from_frame(
-    kind: str, frame: pd.DataFrame, anchors: Collection[str] = (), *, every_form: bool = False
-) -> Table:
+def from_frame(kind: str, frame: pd.DataFrame, anchors: Collection[str] = ()) -> Table:
     """The known columns of a DataFrame, or of its named index. The frame is only read.
 
-    `anchors` and `every_form` are as in `locate_columns`.
+    `anchors` is as in `locate_columns`.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{kind} must be a pandas DataFrame, not {type(frame).__name__}")
@@ -52,7 +50,7 @@ def from_frame(
     table = Table(
         kind, None, [str(values.name) for values in series], {}, np.arange(len(frame)) + 2
     )
-    positions = locate_columns(table, table.label, anchors, every_form=every_form)
+    positions = locate_columns(table, table.label, anchors)
     for name, position in positions.items():
         values = series[position]
         is_numpy = isinstance(values.dtype, np.dtype) and values.dtype.kind not in "mM"
