@@ -45,7 +45,7 @@ def assert_shows(actual, printed):
 
 
 def assert_begins(file, printed):
-    lines = Path(file).read_text().splitlines()[: len(printed.splitlines())]
+    lines = Path(file).read_text("utf-8").splitlines()[: len(printed.splitlines())]
     assert_shows("\n".join(lines), printed)
 
 
@@ -56,21 +56,21 @@ def test_the_tutorial_leads_to_a_track_that_can_be_trusted(tmp_path, monkeypatch
 
     type_in(next(blocks))
     assert_begins("cart/tag.csv", next(blocks))
-    assert Path("cart/survey.csv").read_text() == next(blocks)
+    assert Path("cart/survey.csv").read_text("utf-8") == next(blocks)
 
     assert type_in(next(blocks)).startswith("error: cart needs a map")
-    assert next(blocks) in Path("map.toml").read_text()
+    assert next(blocks) in Path("map.toml").read_text("utf-8")
 
-    Path("map.toml").write_text(next(blocks))
+    Path("map.toml").write_text(next(blocks), "utf-8")
     assert_shows(type_in(next(blocks)), next(blocks))
-    assert Path("log/sightings.csv").read_text().startswith(next(blocks))
+    assert Path("log/sightings.csv").read_text("utf-8").startswith(next(blocks))
 
     first = type_in(next(blocks))
     assert_shows(first, next(blocks))
     assert "[anchor_mismatch]" in first and "A2 and A3" in first
     assert "A2 and A3" in Path("first/report.html").read_text(encoding="utf-8")
 
-    Path("cart/survey.csv").write_text(next(blocks))
+    Path("cart/survey.csv").write_text(next(blocks), "utf-8")
     second = type_in(next(blocks))
     assert_shows(second, next(blocks))
     assert "warning" not in second
@@ -92,7 +92,7 @@ def test_the_tutorial_leads_to_a_track_that_can_be_trusted(tmp_path, monkeypatch
 def test_the_example_is_what_its_script_makes(tmp_path):
     runpy.run_path(str(ROOT / "examples" / "make_cart.py"))["write_recording"](tmp_path)
     made, shipped = (
-        {file.name: file.read_text() for file in folder.glob("*.csv")}
+        {file.name: file.read_text("utf-8") for file in folder.glob("*.csv")}
         for folder in (tmp_path, EXAMPLE)
     )
     assert made == shipped
