@@ -47,6 +47,8 @@ class Biases:
         speed   = speed_scale · ‖v − current‖
         heading = that of (v − current) + heading_offset_deg + heading_drift_deg · t
 
+    None of them changes a seed's white noise, lost rows or outliers, so trials are paired.
+
     Attributes:
         range_offset: in metres, for every range; or by name, and then both ends' entries add.
         heading_drift_deg: a second. It is an agent's compass or gyro that drifts, so the bearings

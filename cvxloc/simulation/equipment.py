@@ -31,8 +31,12 @@ class Equipment(Biases):
 
         heading = zero + turn_scale · (true − first true) + heading_drift_deg · t + random walk
 
+    It has no white noise on its headings, so the mission states no `heading_sigma_deg` for it. A
+    seed has the same range, bearing and speed noise with gyros as with compasses.
+
     Attributes:
-        vehicles: by name or "*", as under `[agents.NAME]` in `mission.toml`.
+        vehicles: by name or "*", as under `[agents.NAME]` in `mission.toml`. A `height` or
+            `side` that the track contradicts is refused.
         turn_rates: the agents that log their gyro's turn rates, and bearings from the bow.
         body_velocities: the agents that log `forward`, `right` and, in 3D, `down`.
         gyro_sigma_deg: the σ of the random walk after one second.

@@ -35,6 +35,12 @@ _TILT = Notice(
 
 
 def read_pyfg(path: Path, compass: bool = True) -> Mission:
+    """With `compass`, headings are chained by odometry from each robot's first true orientation.
+
+    Without it, each edge becomes `forward`, `right`, `down` and a turn rate. Those axes are level,
+    which in 3D needs a vertical, so the first roll and pitch are still taken from the truth.
+    The mission's step is the poses' median interval, to one digit.
+    """
     return _Conversion(path, compass).mission()
 
 

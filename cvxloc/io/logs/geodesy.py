@@ -22,7 +22,11 @@ _HOPS = 3
 
 @dataclass(frozen=True)
 class LocalPlane:
-    """A stereographic plane on WGS 84, which keeps angles and is true to scale at its origin."""
+    """A stereographic plane on WGS 84, which keeps angles and is true to scale at its origin.
+
+    Heights stay altitudes, so elevations leave out the Earth's curvature: 0.005° for each
+    kilometre of range.
+    """
 
     latitude: float
     longitude: float
