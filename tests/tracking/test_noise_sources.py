@@ -9,6 +9,8 @@ import cvxloc
 from cvxloc import Noise
 from cvxloc.mission.noise import PAPER_LEVELS
 
+pytestmark = pytest.mark.usefixtures("no_rereadings")
+
 MISSION = replace(cvxloc.simulate("lawnmower", seed=0, steps=8), noise=Noise())
 
 
