@@ -73,6 +73,8 @@ def make_environment() -> None:
 def pip_install(extras: list[str], quiet: bool = False) -> bool:
     target = f".[{','.join(extras)}]" if extras else "."
     options = ["--quiet", "--disable-pip-version-check", "--only-binary", "gtsam,mpich,mpi4py"]
+    if not sys.dont_write_bytecode:  # then Python compiles just the third that is ever imported
+        options.append("--no-compile")
     return succeeds(PYTHON, "-m", "pip", "install", *options, "--editable", target, quiet=quiet)
 
 

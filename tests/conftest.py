@@ -38,9 +38,13 @@ def one_blas_thread():
         yield
 
 
-@pytest.fixture(scope="module")
-def no_rereadings():
+def _spare_the_search():
     """For tests of estimates, which rereadings never change but take most of the time of."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("cvxloc.diagnosis.diagnose._rereading", lambda *_: None)
         yield
+
+
+no_rereadings = pytest.fixture(_spare_the_search, scope="module", name="no_rereadings")
+# For one test, in a file whose other tests read the warnings.
+estimates_only = pytest.fixture(_spare_the_search, name="estimates_only")

@@ -14,9 +14,10 @@ from cvxloc.cli.console import suit_any_encoding
 from cvxloc.cli.main import commands
 
 ROOT = Path(__file__).parents[1]
+FOLDERS = ("cvxloc", "examples", "experiments", "tests")
 SOURCES = [
     ROOT / "run.py",
-    *(path for name in ("cvxloc", "experiments", "tests") for path in (ROOT / name).rglob("*.py")),
+    *(path for name in FOLDERS for path in (ROOT / name).rglob("*.py")),
 ]
 ENTRY_POINTS = [
     "cvxloc", *(f"cvxloc {name}" for name in commands.commands), "run",

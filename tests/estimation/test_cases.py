@@ -16,15 +16,18 @@ from experiments.trials.headings import replay_turned
 from tests.tracking.missions import warnings_of
 
 NO_REREADINGS = mock.patch("cvxloc.diagnosis.diagnose._rereading", lambda *_: None)
+SOUND = ["clean_sea", "clean_room", "spikes_no_velocity"]
 
 
 @cache
 def runs(name):
-    """Ten seeds. Rereadings change no estimate but are slow, so only three look for them."""
+    """Ten seeds. Rereadings change no estimate but are slow, so only three look for them,
+    and only one where no test reads the warnings."""
+    searched = 3 if name in (*SOUND, "speed_in_knots") else 1
     missions = [getattr(faults, name)(seed) for seed in range(10)]
-    tracks = [cvxloc.localize(mission) for mission in missions[:3]]
+    tracks = [cvxloc.localize(mission) for mission in missions[:searched]]
     with NO_REREADINGS:
-        tracks += [cvxloc.localize(mission) for mission in missions[3:]]
+        tracks += [cvxloc.localize(mission) for mission in missions[searched:]]
     return list(zip(tracks, missions, strict=True))
 
 
@@ -73,7 +76,7 @@ def test_the_cause_is_reported_with_an_honest_sigma(name, kind, truth):
     assert max(rows["sigma"].max() for rows in found) < 0.25 * np.abs(truth).max() + 0.01
 
 
-@pytest.mark.parametrize("name", ["clean_sea", "clean_room", "spikes_no_velocity"])
+@pytest.mark.parametrize("name", SOUND)
 def test_sound_sensors_raise_no_warning_and_need_no_calibration(name):
     assert not any(tracks.warnings or len(tracks.calibration) for tracks, _ in runs(name))
 

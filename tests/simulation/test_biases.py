@@ -1,5 +1,7 @@
 """Steady errors against values worked out by hand, and fading errors against their statistics."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,8 +34,10 @@ def wrapped(degrees):
 
 def fading(column, steps, links, seed=0, **errors):
     """What the errors add to a column, by instant and link, at 2 s a step."""
-    scene = {"auv": np.zeros((steps, 2))}, {f"a{k}": [k, 100] for k in range(links)}
-    on, off = (simulate_tracks(*scene, seed=seed, step=2, **e) for e in (errors, {}))
+    agents = {f"auv{k}": np.zeros((steps, 2)) for k in range(links // 20)}
+    anchors = {f"a{k}": [k, 100] for k in range(20)}
+    scene = {"seed": seed, "step": 2, "links": list(product(agents, anchors))}
+    on, off = (simulate_tracks(agents, anchors, **scene, **e) for e in (errors, {}))
     return wrapped(by_link(on, column) - by_link(off, column))
 
 

@@ -21,6 +21,8 @@ from tests.tracking.missions import (
     without_anchors,
 )
 
+estimates_only = pytest.mark.usefixtures("estimates_only")
+
 MRCLAM = Noise(0.15, 1.5, 0.02, 2.0)
 GOATS = Noise(range_sigma=4.0, speed_sigma=0.2, heading_sigma_deg=5.0)
 
@@ -41,6 +43,7 @@ def test_more_accurate_than_an_ekf_that_knows_the_start_and_as_sure_as_it_should
 
 
 @pytest.mark.parametrize("factor", [5.0, 0.2])
+@estimates_only
 def test_outliers_cost_little_and_are_the_rows_listed(factor):
     clean, spoilt = [], []
     for seed in range(2):
@@ -58,6 +61,7 @@ def test_outliers_cost_little_and_are_the_rows_listed(factor):
 
 
 @pytest.mark.parametrize("solver", ["newton", "accelerated"])
+@estimates_only
 def test_a_wild_first_instant_does_not_live_on_in_memory(solver):
     mission = cvxloc.simulate("lawnmower", steps=45)
     first = (mission.sightings["time"] == 0) & (mission.sightings["agent"] == "auv1")
@@ -65,6 +69,7 @@ def test_a_wild_first_instant_does_not_live_on_in_memory(solver):
     assert errors(cvxloc.localize(spoilt, solver=solver), mission.truth)[5:].max() < 1.0
 
 
+@estimates_only
 def test_a_fleet_that_is_moved_without_its_odometry_knowing_is_found_again():
     track = np.column_stack([np.arange(80.0), np.full(80, 20.0)])
     anchors = {"a": (0, 0), "b": (80, 0)}
@@ -74,6 +79,7 @@ def test_a_fleet_that_is_moved_without_its_odometry_knowing_is_found_again():
     assert errors(cvxloc.localize(mission), mission.truth)[45:].max() < 1.5
 
 
+@estimates_only
 def test_a_target_that_is_misread_for_a_moment_moves_nobody():
     mission = cvxloc.simulate_tracks({"auv": drifting((30, 40), 200)}, {"a": (0, 0)}, step=0.2)
     mission = without(mission, lambda rows: rows["time"].between(15, 20) | (rows["time"] > 22))
@@ -104,6 +110,7 @@ def test_a_bad_first_fix_gives_way_to_the_good_ones(every, solver):
 
 
 @pytest.mark.parametrize("solver", ["newton", "accelerated"])
+@estimates_only
 def test_a_spike_in_the_speed_is_overruled_at_once(solver):
     mission = cvxloc.simulate(steps=30)
     speeds = mission.velocities["speed"] + 30 * (mission.velocities["time"] == 15)
@@ -113,6 +120,7 @@ def test_a_spike_in_the_speed_is_overruled_at_once(solver):
 
 
 @pytest.mark.parametrize("window", [10, "all"])
+@estimates_only
 def test_a_spike_in_the_depth_spoils_no_direction_derived_from_depths(window):
     mission = with_depths_for_elevations(cvxloc.simulate("helix", steps=30))
     depths = mission.depths["depth"] + 50 * (mission.depths["time"] == 15)
@@ -121,6 +129,7 @@ def test_a_spike_in_the_depth_spoils_no_direction_derived_from_depths(window):
     assert (tracks.outliers["kind"] == "depth").sum() == 2
 
 
+@estimates_only
 def test_an_anchor_that_is_logged_rarely_counts_for_less_in_a_turn():
     mission = cvxloc.simulate(steps=101)
     sparse = without(mission, lambda rows: rows["time"] % 20 > 0, "anchors")
@@ -132,6 +141,7 @@ def test_an_anchor_that_is_logged_rarely_counts_for_less_in_a_turn():
 
 
 @pytest.mark.parametrize("refine", [True, False])
+@estimates_only
 def test_intervals_hold_through_three_minutes_without_anchors(refine):
     held = []
     for seed in range(24 if refine else 8):
@@ -142,6 +152,7 @@ def test_intervals_hold_through_three_minutes_without_anchors(refine):
     assert np.mean(held) >= 0.9
 
 
+@estimates_only
 def test_each_stage_helps_and_hindsight_most():
     missions = [cvxloc.simulate(seed=seed, steps=120) for seed in range(3)]
     stages = [{"plain": True, "window": 1}, {"plain": True}, {}, {"window": "all"}]
@@ -149,6 +160,7 @@ def test_each_stage_helps_and_hindsight_most():
     assert static > 1.5 * plain > 1.5 * default > 1.5 * smoothed
 
 
+@estimates_only
 def test_plain_is_the_relaxation_of_each_window_and_nothing_else():
     mission = cvxloc.simulate("helix", steps=15, outliers=0.2)
     tracks = cvxloc.localize(mission, plain=True)
