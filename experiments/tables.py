@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from experiments.beyond import faults, gyros
-from experiments.beyond.recordings import LOGS, OWN_HEADINGS, TURNED, case_of
+from experiments.beyond import faults, gyros, recordings
+from experiments.beyond.recordings import BATCH, FILTER, FIXED_LAG, ONLINE, TO_BEST, WHOLE, case_of
 from experiments.beyond.relaxations import SHARPNESS
 from experiments.harness.methods import SCENARIOS
 from experiments.paper.accuracy import PUBLISHED
-from experiments.trials.recordings import METHODS
+from experiments.trials.recordings import DEAD_RECKONING, STAGES
 
 Picks = dict[str, dict[str, str]]
 
@@ -33,8 +33,6 @@ def _pairs(first: Picks, second: Picks) -> Picks:
 
 _SCENARIOS = _each("case", *SCENARIOS)
 _THETAS = [f"lawnmower, theta {theta}" for theta in (0, 0.25, 0.5, 1)]
-_MRCLAM = case_of("mrclam7")
-_UNAIDED = {"online": {"method": "no flags"}, "whole log": {"method": "no flags, whole log"}}
 _POSES = {
     "error (m)": "error_m",
     "within 95%": "coverage",
@@ -127,8 +125,8 @@ TABLES = {
         | _measures({"fista, largest gap / bound": "largest_share_of_bound"}, method="fista"),
     ),
     "tightness": Table(
-        "tightness", "",
-        _each("case", *(f"{count} bearings, noise x1" for count in (9, 5, 2, 1, 0))),
+        "tightness", "links with bearings",
+        {str(count): {"case": f"{count} bearings, noise x1"} for count in (9, 5, 2, 1, 0)},
         _pairs(
             _each("method", "inside", "outside"),
             _measures({
@@ -137,8 +135,12 @@ TABLES = {
         ),
     ),
     "relaxations": Table(
-        "relaxations", "",
-        _each("case", *(f"{p}, {n} bearings" for p in ("inside", "outside") for n in (9, 3, 1, 0))),
+        "relaxations", "place, links with bearings",
+        {
+            f"{place}, {count}": {"case": f"{place}, {count} bearings"}
+            for place in ("inside", "outside")
+            for count in (9, 3, 1, 0)
+        },
         _pairs(_each("method", "ball", "semidefinite"), _BRACKET),
     ),
     "sharpness": Table(
@@ -170,40 +172,42 @@ TABLES = {
         _pairs(_each("case", *gyros.SCENARIOS), _each("method", *gyros.METHODS)),
         _measures({"to the EKF": "to_ekf"} | _POSES),
     ),
+    "recordings": Table(
+        "recordings", "mean error (m)",
+        _each("case", *map(case_of, recordings.SOURCES)),
+        {
+            "cvxloc, online": {"method": ONLINE, "measure": "error_m"},
+            "simple filter": {"method": FILTER, "measure": "error_m"},
+            "GTSAM, online": {"method": FIXED_LAG, "measure": "error_m"},
+            "ratio, online": {"method": ONLINE, "measure": TO_BEST},
+            "cvxloc, whole log": {"method": WHOLE, "measure": "error_m"},
+            "GTSAM, whole log": {"method": BATCH, "measure": "error_m"},
+            "ratio, whole log": {"method": WHOLE, "measure": TO_BEST},
+            "within 95%, online": {"method": ONLINE, "measure": "coverage"},
+            "within 95%, whole log": {"method": WHOLE, "measure": "coverage"},
+        },
+    ),
+    "level": Table(
+        "recordings", "mean horizontal error (m)",
+        _each("case", "ntu", "hanyang", measure="level_error_m"),
+        {
+            "cvxloc, online": {"method": ONLINE}, "simple filter": {"method": FILTER},
+            "cvxloc, whole log": {"method": WHOLE}, "GTSAM, whole log": {"method": BATCH},
+        },
+    ),
     "own_headings": Table(
-        "recordings", "",
-        _each("case", *OWN_HEADINGS, *TURNED, method="no flags"),
-        _measures(_POSES),
-    ),
-    "logs": Table(
-        "recordings", "",
-        _each("case", *(case_of(log) for log in LOGS if log != "garpos")),
-        _pairs(
-            _UNAIDED,
-            _measures({
-                "error (m)": "error_m", "within 95%": "coverage", "σ / RMS": "sigma_to_rms",
-            }),
+        "recordings", recordings.MRCLAM,
+        {"online": {"method": ONLINE}, "whole log": {"method": WHOLE}},
+        _measures(
+            {"heading error (°)": "heading_deg", "headings within 95%": "heading_coverage"},
+            case=recordings.MRCLAM,
         ),
     ),
-    "garpos": Table(
-        "recordings", "garpos",
-        _measures({"median error near a ping (m)": "median_at_pings_m"}, case="garpos"),
-        _UNAIDED,
-    ),
-    "mrclam": Table(
-        "recordings", _MRCLAM,
-        _each("method", *METHODS, case=_MRCLAM),
-        _measures({
-            "error (m)": "error_m", "to gated EKF": "to_gated_ekf",
-            "within 95% intervals": "coverage", "share placed": "placed",
-        }),
-    ),
-    "goats": Table(
-        "recordings", "",
-        _each("method", *METHODS),
-        _pairs(
-            _each("case", "goats14", "goats16"),
-            _measures({"error (m)": "error_m", "within 95% intervals": "coverage"}),
-        ),
+    "stages": Table(
+        "recordings", "mean error (m)",
+        _each("case", *map(case_of, recordings.STATED)),
+        _each("method", DEAD_RECKONING, *STAGES, measure="error_m")
+        | _measures({"plain, share placed": "placed"}, method="plain")
+        | _measures({"+ robust, within 95%": "coverage"}, method="+ robust"),
     ),
 }  # fmt: skip

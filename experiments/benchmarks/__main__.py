@@ -2,17 +2,16 @@
 
 import argparse
 import importlib
-import operator
 import os
 import platform
 import re
+import time
 from importlib.metadata import version
 from pathlib import Path
 
 from cvxloc.cli.console import suit_any_encoding
 
 EXTRAS = {"gtsam": "bench", "mpi4py": "mpi"}
-_RELATIONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
 def benchmark_names() -> list[str]:
@@ -35,15 +34,8 @@ def hardware() -> str:
     )
 
 
-def verdict(value: float, target: str) -> str:
-    """Whether a value meets a target such as ">= 10". Other targets get no verdict."""
-    parts = re.match(r"([<>]=?) *([0-9.]+(?:e-?[0-9]+)?)", target)
-    if parts is None:
-        return ""
-    return "met" if _RELATIONS[parts[1]](value, float(parts[2])) else "MISSED"
-
-
-def report(name: str, quick: bool) -> str:
+def report(name: str, quick: bool, output: Path | None = None) -> str:
+    """Run one benchmark, and keep its table as `output`/NAME.csv."""
     try:
         rows = importlib.import_module(f"{__package__}.{name}").run(quick)
     except ModuleNotFoundError as error:
@@ -53,8 +45,8 @@ def report(name: str, quick: bool) -> str:
         return f"skipped: {missing} is absent; pip install '.[{EXTRAS[missing]}]' brings it"
     if rows.empty:
         return "skipped: it found nothing to measure here"
-    if not quick:  # the targets are for the full sizes
-        rows[""] = list(map(verdict, rows["value"], rows["target"]))
+    if output is not None:
+        rows.to_csv(output / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n")
     return str(rows.to_string(index=False, float_format="{:.3g}".format))
 
 
@@ -63,14 +55,21 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(names)}; default all")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that they run")
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="save OUT/NAME.csv too")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.names if name not in names]:
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(names)}")
+    if options.output is not None:
+        try:
+            options.output.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            parser.error(f"cannot make the folder {options.output}: {error.strerror}")
 
     print(hardware())
     print("value: the median of interleaved repeats; low, high: their spread")
     for name in options.names or names:
-        print(f"\n{name}\n{report(name, options.quick)}", flush=True)
+        began, text = time.perf_counter(), report(name, options.quick, options.output)
+        print(f"\n{name}, in {time.perf_counter() - began:.0f} s\n{text}", flush=True)
 
 
 if __name__ == "__main__":

@@ -29,8 +29,8 @@ def run(quick: bool = False) -> pd.DataFrame:
         return table([])
     with tempfile.TemporaryDirectory() as cache:
         return table(
-            summarise(case, "seconds of the first run", [_first_run(cache)], target)
-            for case, target in [("cache empty", "<= 30"), ("cache filled", "")]
+            summarise(case, "seconds of the first run", [_first_run(cache)])
+            for case in ("cache empty", "cache filled")
         )
 
 

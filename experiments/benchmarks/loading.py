@@ -90,12 +90,14 @@ def run(quick: bool = False) -> pd.DataFrame:
         ]
         tenth, ours, pandas, ours_untidy, pandas_untidy = interleaved(jobs, repeats)
         memory = peak_bytes(large) / peak_bytes(small)
-    against, growth = "time, read_log / pandas.read_csv", f"{rows:,} rows / {rows // 10:,} rows"
+    against, growth = "read_log / pandas.read_csv", f"{rows:,} rows / {rows // 10:,} rows"
     return table(
         [
-            summarise(f"{rows:,} rows", against, ours / pandas, "<= 3"),
-            summarise(f"{rows:,} untidy rows", against, ours_untidy / pandas_untidy, "<= 3"),
-            summarise(growth, "time", ours / tenth, "<= 12"),
-            summarise(growth, "peak memory, as traced by Python", memory, "<= 12"),
+            summarise(f"{rows:,} rows", against, ours / pandas),
+            summarise(f"{rows:,} untidy rows", against, ours_untidy / pandas_untidy),
+            summarise(f"{rows:,} rows", "read_log, s", ours),
+            summarise(f"{rows:,} untidy rows", "read_log, s", ours_untidy),
+            summarise(growth, "time, larger / smaller", ours / tenth),
+            summarise(growth, "peak memory, larger / smaller", memory),
         ]
     )

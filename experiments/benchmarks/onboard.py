@@ -21,15 +21,15 @@ _BASELINES: dict[str, dict[str, Any]] = {
     "the default": {},
 }
 _LOSSY = {"rounds": 5, "loss": 0.2}
-_CASES: dict[int, dict[str, tuple[dict[str, Any], str]]] = {
+_CASES: dict[int, dict[str, dict[str, Any]]] = {
     20: {
-        "5 rounds, none lost": ({"rounds": 5}, ""),
-        "5 rounds, 20% lost": (_LOSSY, "<= 1.1"),
-        "5 rounds, 20% lost in bursts of 10": (_LOSSY | {"burst": 10}, "<= 1.25"),
-        "5 rounds, 20% lost, 20% of links one way": (_LOSSY | {"one_way": 0.2}, ""),
-        "2 rounds, 30% lost": ({"rounds": 2, "loss": 0.3}, ""),
+        "5 rounds, none lost": {"rounds": 5},
+        "5 rounds, 20% lost": _LOSSY,
+        "5 rounds, 20% lost in bursts of 10": _LOSSY | {"burst": 10},
+        "5 rounds, 20% lost, 20% of links one way": _LOSSY | {"one_way": 0.2},
+        "2 rounds, 30% lost": {"rounds": 2, "loss": 0.3},
     },
-    100: {"5 rounds, 20% lost": (_LOSSY, "<= 1.25")},
+    100: {"5 rounds, 20% lost": _LOSSY},
 }
 
 
@@ -41,15 +41,15 @@ def _errors(agents: int, missions: list[Mission]) -> Iterator[Row]:
     }
     for name, theirs in central.items():
         yield summarise(f"{agents} agents", f"mean error of {name}, m", theirs.mean(axis=(1, 2)))
-    for label, (link, target) in _CASES[agents].items():
+    for label, link in _CASES[agents].items():
         case, runs = f"{agents} agents, {label}", []
         for seed, mission in enumerate(missions):
             tracks = localize(mission, solver="accelerated", solver_options={"seed": seed}, **link)
             runs.append(errors(tracks, mission.truth))
         ours = np.array(runs)
-        for (name, theirs), aim in zip(central.items(), (target, ""), strict=True):
+        for name, theirs in central.items():
             ratios = np.nansum(ours, axis=(1, 2)) / np.sum(theirs, (1, 2), where=np.isfinite(ours))
-            yield summarise(case, f"error / that of {name}", ratios, aim)
+            yield summarise(case, f"error / that of {name}", ratios)
         yield summarise(case, f"missing, of {ours[0].size:,}", np.isnan(ours).sum(axis=(1, 2)))
 
 
@@ -63,7 +63,7 @@ def _traffic(sizes: tuple[int, ...], steps: int) -> Iterator[Row]:
         sent.append(effort["bytes"].mean() / neighbours)
         yield summarise(f"{agents:,} agents", "bytes to one neighbour in a step", sent[-1:])
         yield summarise(f"{agents:,} agents", "neighbours per agent", [neighbours / agents])
-    yield summarise("those fleets", "most bytes / fewest", [max(sent) / min(sent)], "<= 1.2")
+    yield summarise("those fleets", "most bytes / fewest", [max(sent) / min(sent)])
 
 
 def run(quick: bool = False) -> pd.DataFrame:

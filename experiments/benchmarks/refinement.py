@@ -1,5 +1,6 @@
 """One window of the window tracker, relaxed and refined, against GTSAM."""
 
+import gtsam
 import numpy as np
 import pandas as pd
 
@@ -7,8 +8,9 @@ from cvxloc.problem.arrays import Vectors
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.newton import solve_newton
 from cvxloc.solvers.refine import Refiner
-from experiments.benchmarks.timing import Row, ratio, summarise, table
-from experiments.gtsam_baselines import optimise_window
+from experiments.baselines.gtsam_terms import optimise_window
+from experiments.benchmarks.parts import NEWTON_LAYOUT, TOTAL, time_parts
+from experiments.benchmarks.timing import Row, summarise_all, table
 
 WINDOW = 10
 
@@ -31,10 +33,29 @@ def _compare(agents: int, windows: int, repeats: int) -> list[Row]:
     def theirs() -> None:
         found["theirs"] = np.vstack(list(map(optimise_window, fresh.pop(), starts)))
 
-    case = f"{agents} agents"
-    speed = ratio(case, "GTSAM's time / ours", theirs, ours, repeats, ">= 1")
-    apart = 1e3 * np.linalg.norm(found["ours"] - found["theirs"], axis=1).max()
-    return [speed, summarise(case, "largest distance between the optima, mm", [apart], "<= 1")]
+    parts = {
+        "optimiser": [
+            (gtsam.LevenbergMarquardtOptimizer, "__init__"),
+            (gtsam.NonlinearOptimizer, "optimize"),
+        ],
+        "layout": NEWTON_LAYOUT,
+        "model": [(Refiner, "__init__")],
+        "descent": [(Refiner, "__call__")],
+    }
+    other, own = time_parts([theirs, ours], parts, repeats)
+    seconds = {
+        "GTSAM, building": other[TOTAL] - other["optimiser"],
+        "GTSAM, solving": other["optimiser"],
+        "cvxloc, building": own["layout"] + own["model"],
+        "cvxloc, solving": own[TOTAL] - own["layout"] - own["model"],
+    }
+    measures = {f"{name}, ms": 1e3 * value / windows for name, value in seconds.items()} | {
+        "GTSAM / cvxloc": other[TOTAL] / own[TOTAL],
+        "GTSAM's solving alone / cvxloc": other["optimiser"] / own[TOTAL],
+        "GTSAM's solving alone / refinement": other["optimiser"] / (own["model"] + own["descent"]),
+        "optima apart, mm": 1e3 * np.linalg.norm(found["ours"] - found["theirs"], axis=1).max(),
+    }
+    return summarise_all(f"one window, {agents} agents", measures)
 
 
 def run(quick: bool = False) -> pd.DataFrame:

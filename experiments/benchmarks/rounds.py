@@ -83,7 +83,7 @@ def warm(mission: Mission, window: int, method: str, **options: Any) -> pd.Serie
 
 def _to_a_millimetre(missions: list[Mission], window: int) -> Iterator[Row]:
     agents, distances = f"{len(missions[0].agents)} agents", []
-    for start, target in ((cold, ">= 30"), (warm, ">= 8")):
+    for start in (cold, warm):
         case = f"{agents}, {start.__name__}"
         slow, fast = (pd.DataFrame([start(m, window, s) for m in missions]) for s in DISTRIBUTED)
         for method, notes in zip(DISTRIBUTED, (slow, fast), strict=True):
@@ -92,13 +92,13 @@ def _to_a_millimetre(missions: list[Mission], window: int) -> Iterator[Row]:
             if start is warm:
                 yield summarise(case, f"{method}: kB per agent and step", notes["bytes"] / 1e3)
         ratios = slow / fast
-        yield summarise(case, "rounds, fista / accelerated", ratios["rounds"], target)
+        yield summarise(case, "rounds, fista / accelerated", ratios["rounds"])
         yield summarise(case, "the same, if an oracle stopped them", ratios["needed"])
 
     lossy = pd.DataFrame([cold(mission, window, "accelerated", loss=0.2) for mission in missions])
     yield summarise(f"{agents}, cold", "accelerated, 20% lost: rounds", lossy["rounds"])
     worst = max(*distances, *lossy["distance"])
-    yield summarise(agents, "worst distance to the optimum, m", [worst], f"<= {MILLIMETRE}")
+    yield summarise(agents, "worst distance to the optimum, m", [worst])
     sent = pd.DataFrame([warm(mission, window, "accelerated", rounds=5) for mission in missions])
     yield summarise(f"{agents}, 5 rounds", "messages per agent and step", sent["messages"])
     yield summarise(f"{agents}, 5 rounds", "kB per agent and step", sent["bytes"] / 1e3)

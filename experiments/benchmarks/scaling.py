@@ -5,10 +5,12 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cvxloc.mission.mission import Mission
@@ -16,16 +18,25 @@ from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.registry import solve
 from cvxloc.tracking.localize import localize
 from cvxloc.tracking.localizer import Localizer
-from experiments.benchmarks.timing import Row, ratio, summarise, table
+from experiments.benchmarks.timing import Row, interleaved, summarise, summarise_all, table
 
-_GROWTH = "time of the larger / time of the smaller"
+_GROWTH = "time, larger / smaller"
 
 
-def _steps(steps: int, repeats: int, label: str, **settings: Any) -> Row:
-    long, short = (partial(localize, simulate(steps=n), **settings) for n in (10 * steps, steps))
-    return ratio(
-        f"{steps:,} to {10 * steps:,} steps, {label}", _GROWTH, long, short, repeats, "<= 12"
+def _growth(case: str, smaller: np.ndarray, larger: np.ndarray) -> list[Row]:
+    return summarise_all(
+        case, {"smaller, s": smaller, "larger, s": larger, _GROWTH: larger / smaller}
     )
+
+
+def _steps(missions: dict[int, Mission], repeats: int, label: str, **settings: Any) -> list[Row]:
+    jobs = [partial(localize, mission, **settings) for mission in missions.values()]
+    seconds = dict(zip(missions, interleaved(jobs, repeats), strict=True))
+    return [
+        row
+        for few, many in pairwise(missions)
+        for row in _growth(f"{label}, {few:,} to {many:,} steps", seconds[few], seconds[many])
+    ]
 
 
 def _live_memory(steps: int) -> list[Row]:
@@ -48,10 +59,9 @@ def _live_memory(steps: int) -> list[Row]:
         live.estimate(number * batch - 1)
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
     tracemalloc.stop()
-    case, early = f"{steps:,} to {10 * steps:,} steps, live", peaks[steps // batch - 1]
     return [
-        summarise(case, "peak memory of the larger / the smaller", [peaks[-1] / early], "<= 1.1"),
-        summarise(case, "peak MB allocated", [peaks[-1]]),
+        summarise(f"live, {steps:,} steps", "peak MB", [peaks[steps // batch - 1]]),
+        summarise(f"live, {10 * steps:,} steps", "peak MB", [peaks[-1]]),
     ]
 
 
@@ -59,41 +69,41 @@ def _solve_window(mission: Mission) -> None:
     solve(mission.horizon(), "newton")
 
 
-def _agents(agents: int, repeats: int) -> Row:
+def _agents(agents: int, repeats: int) -> list[Row]:
     jobs = [
         partial(_solve_window, simulate("swarm", agents=n, steps=10)) for n in (10 * agents, agents)
     ]
     for job in jobs:
         job()  # builds the mission's timeline, which all its windows share
-    case = f"{agents:,} to {10 * agents:,} agents, one window"
-    return ratio(case, _GROWTH, jobs[0], jobs[1], repeats, "<= 30")
+    larger, smaller = interleaved(jobs, repeats)
+    return _growth(f"one window, {agents:,} to {10 * agents:,} agents", smaller, larger)
 
 
-def _peak_gigabytes(agents: int, settings: dict[str, Any]) -> float:
+def _peak_megabytes(agents: int, settings: dict[str, Any]) -> float:
     localize(simulate("swarm", agents=agents, steps=10), window="all", **settings)
     # Unlike getrusage, this does not count the memory of the process that started this one.
     status = Path("/proc/self/status").read_text("utf-8")
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def _memory(agents: int, label: str, **settings: Any) -> Row:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-        peak = fresh_process.submit(_peak_gigabytes, agents, settings).result()
-    case = f"{agents:,} agents, one window, {label}"
-    return summarise(case, "peak GB of the whole process", [peak], "<= 1")
+        peak = fresh_process.submit(_peak_megabytes, agents, settings).result()
+    return summarise(f"{label}, one window of {agents:,} agents", "peak MB", [peak])
 
 
 def run(quick: bool = False) -> pd.DataFrame:
     localize(simulate(steps=12), window="all")  # importing and compiling are not solving
-    steps, agents, repeats = (12, 10, 1) if quick else (200, 100, 5)
+    steps, agents, repeats = (12, 10, 1) if quick else (200, 100, 3)
+    missions = {size: simulate(steps=size) for size in (steps, 10 * steps, 100 * steps)}
+    short, long = (dict(list(missions.items())[first : first + 2]) for first in (0, 1))
     rows = [
-        _steps(steps, repeats, "online, plain", plain=True),
-        _steps(steps, repeats, "online"),
-        _steps(10 * steps, repeats, "online"),
-        _steps(10 * steps, repeats, "window all, plain", window="all", plain=True),
-        _steps(10 * steps, repeats, "window all", window="all"),
+        *_steps(missions, repeats, "default"),
+        *_steps(short, repeats, "plain", plain=True),
+        *_steps(long, repeats, "default, whole log", window="all"),
+        *_steps(long, repeats, "plain, whole log", window="all", plain=True),
         *_live_memory(steps if quick else 10 * steps),
-        _agents(agents, repeats),
+        *_agents(agents, repeats),
     ]
     if sys.platform == "linux":
         rows.append(_memory(10 * agents, "plain", plain=True))

@@ -3,7 +3,7 @@
 import gc
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +11,26 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 # Windows counts CPU time in ticks of 16 ms, so a short job would take none.
-_CLOCK = time.perf_counter if os.name == "nt" else time.process_time
+CLOCK = time.perf_counter if os.name == "nt" else time.process_time
 
 
 class Row(NamedTuple):
-    """A line of a benchmark: the median of its repeats, their range, and a target like ">= 9"."""
+    """A line of a benchmark: the median of its repeats, and their range."""
 
     case: str
     measure: str
     value: float
     low: float
     high: float
-    target: str = ""
 
 
-def summarise(case: str, measure: str, samples: ArrayLike, target: str = "") -> Row:
+def summarise(case: str, measure: str, samples: ArrayLike) -> Row:
     low, value, high = np.quantile(np.asarray(samples, dtype=float), [0, 0.5, 1]).tolist()
-    return Row(case, measure, value, low, high, target)
+    return Row(case, measure, value, low, high)
+
+
+def summarise_all(case: str, measures: Mapping[str, ArrayLike]) -> list[Row]:
+    return [summarise(case, measure, samples) for measure, samples in measures.items()]
 
 
 def table(rows: Iterable[Row]) -> pd.DataFrame:
@@ -38,7 +41,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 def interleaved(
     jobs: Sequence[Callable[[], object]],
     repeats: int = 5,
-    clock: Callable[[], float] = _CLOCK,
+    clock: Callable[[], float] = CLOCK,
 ) -> np.ndarray:
     """Seconds of shape (jobs, repeats). The jobs take turns, in the reverse order every other time.
 
@@ -52,17 +55,3 @@ def interleaved(
             jobs[index]()
             seconds[index, repeat] = clock() - began
     return seconds
-
-
-def ratio(
-    case: str,
-    measure: str,
-    numerator: Callable[[], object],
-    denominator: Callable[[], object],
-    repeats: int = 5,
-    target: str = "",
-    clock: Callable[[], float] = _CLOCK,
-) -> Row:
-    """The time of one job over that of another."""
-    above, below = interleaved([numerator, denominator], repeats, clock)
-    return summarise(case, measure, above / below, target)

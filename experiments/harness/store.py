@@ -28,7 +28,7 @@ def code_version() -> str:
     sources = [
         *Path(cvxloc.__file__).parent.rglob("*.py"),
         *(experiments / "trials").glob("*.py"),
-        experiments / "gtsam_baselines.py",
+        *(experiments / "baselines").glob("*.py"),
     ]
     return " ".join(
         [digest(sources), *map(version, ("numpy", "scipy", "numba", "cvxpy", "clarabel"))]

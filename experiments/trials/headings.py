@@ -1,14 +1,12 @@
 """Vehicles without a compass, simulated and recorded."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from cvxloc import Mission, Tracks, localize, read_log, score, simulate
 from cvxloc.evaluation.pose_ekf import run_pose_ekf
 from cvxloc.evaluation.score import errors
-from cvxloc.io.formats.convert import convert
 from cvxloc.mission.tracks import OK
 from cvxloc.mission.vehicles import Vehicle
 from cvxloc.problem.arrays import wrap_degrees
@@ -45,13 +43,6 @@ def without_north(mission: Mission, turn_deg: float | None) -> Mission:
     changes = rows.groupby("agent")[["time", "heading_deg"]].diff()
     rates = np.nan_to_num(wrap_degrees(changes["heading_deg"].to_numpy()) / changes["time"])
     return replace(mission, velocities=rows.drop(columns="heading_deg").assign(turn_rate_deg=rates))
-
-
-def replay_own(source: str, digest: str) -> Outcome:
-    """A log, or MRCLAM's own files, with no flags. `digest` stands for the content."""
-    is_log = (Path(source) / "sightings.csv").exists()
-    mission = read_log(source) if is_log else convert(source, compass=False)
-    return _figures(localize(mission), mission, SKIP)
 
 
 def replay_turned(source: str, digest: str, turn_deg: float | None) -> Outcome:

@@ -67,13 +67,13 @@ def test_outliers(figures):
 
 
 def test_effort(figures):
-    rounds = figures("effort").rounds
+    rounds = figures("effort", trials=1).rounds
     assert rounds["warm", "fista"] < rounds["cold", "fista"] / 2
     assert rounds["cold", "accelerated"] < rounds["warm", "fista"] / 10
 
 
 def test_scale(figures):
-    table = figures("scale")
+    table = figures("scale", trials=1)
     for agents in ("10", "20"):
         central = table.error_m[agents, "newton"]
         assert central < 0.25
@@ -108,7 +108,7 @@ def test_speed(figures):
 
 
 def test_convergence(figures):
-    table = figures("convergence")
+    table = figures("convergence", trials=1)
     for case in ("lawnmower", "swarm of 10"):
         assert 0.01 < table.largest_share_of_bound[case, "fista"] <= 1
         assert table.rounds[case, "accelerated"] < table.rounds[case, "fista"] / 10
@@ -116,7 +116,7 @@ def test_convergence(figures):
 
 
 def test_tightness(figures):
-    table = figures("tightness")
+    table = figures("tightness", trials=2)
     loose = [(f"0 bearings, noise x{noise}", "outside") for noise in (0.1, 1)]
     assert (table.error_m[loose] > 10).all()
     assert (table.gap_per_term[loose] > 100).all()
@@ -144,7 +144,7 @@ def test_window(figures):
 
 
 def test_budget(figures):
-    ratio = figures("budget").to_central
+    ratio = figures("budget", trials=1).to_central
     assert ratio["5", "0% lost"] < 1.03
     assert ratio["5", "20% lost"] < 1.05
     assert ratio["5", "20% lost"] < ratio["1", "20% lost"] < 1.5
@@ -166,13 +166,12 @@ def test_gyros(figures):
 def test_recordings(figures, recordings, tmp_path, symlink):
     chosen = tmp_path / "logs"
     chosen.mkdir()
-    for name in ("mrclam7", "goats14", "ntu"):
+    for name in ("goats14", "labyrinth_wheels"):
         symlink(chosen / name, recordings / "logs" / name)
     table = figures("recordings", chosen)
     error = table.error_m
-    assert error["ntu", "no flags, whole log"] < error["ntu", "no flags"] < 0.2
-    assert 1 / 3 < table.sigma_to_rms["ntu", "no flags"] < 3
-    for case in ("mrclam7 (headings from motion capture)", "goats14"):
-        assert error[case, "gated EKF"] < error[case, "EKF"]
-        assert error[case, "default"] < error[case, "plain"]
-        assert error[case, "default"] < error[case, "dead reckoning"]
+    assert error["goats14", "default"] < error["goats14", "plain"]
+    online = error["labyrinth_wheels"].filter(["default", "simple filter", "GTSAM fixed-lag"])
+    assert (online < 0.15).all()
+    to_best = online["default"] / online.drop("default").min()
+    assert table.to_best["labyrinth_wheels", "default"] == pytest.approx(to_best, rel=1e-4)

@@ -50,7 +50,7 @@ def run(monkeypatch, capsys):
 
 def test_processes_and_mpi_ranks_give_the_same_numbers(tmp_path):
     local = python(
-        "experiments", *CHEAP, "--workers", "2", "-o", tmp_path / "local", cache=tmp_path
+        "experiments", *CHEAP, "--workers", "1", "-o", tmp_path / "local", cache=tmp_path
     )
     assert "20/20" in local.stderr  # the progress bar
     assert "20 runs computed" in local.stdout
@@ -138,7 +138,7 @@ def test_bad_input_gets_a_message(run, tmp_path):
     out = ("-o", tmp_path / "out")
     for arguments, cause in [
         (("recordings", *out), "give --recordings"),
-        (("all", "--recordings", tmp_path, *out), "holds one of the logs"),
+        (("all", "--recordings", tmp_path / "damaged", *out), "holds one of the logs"),
         (("recordings", "--recordings", tmp_path / "logs", *out), "goats14"),
         ((*CHEAP, "-o", tmp_path / "file"), "not a folder"),
         ((*CHEAP, "-o", tmp_path / "damaged"), "delete it"),

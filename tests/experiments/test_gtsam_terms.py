@@ -13,7 +13,7 @@ from cvxloc.problem.errors import InputError
 from cvxloc.problem.terms import MOTION, Terms
 from cvxloc.simulation.simulate import simulate
 from cvxloc.solvers.likelihood import sideways_variance
-from experiments.gtsam_baselines import fixed_lag_smoother, optimise_window
+from experiments.baselines.gtsam_terms import fixed_lag_smoother, optimise_window
 
 
 def whitened_residuals(flat, terms):
@@ -53,6 +53,8 @@ def test_the_smoother_agrees_with_the_filter_on_clean_data():
     start = true_start(mission)
     smoothed = fixed_lag_smoother(mission, start, robust=False)
     assert np.abs(smoothed.positions - run_ekf(mission, start).positions).max() < 0.02
+    updated = fixed_lag_smoother(mission, start, robust=False, incremental=True)
+    assert np.abs(smoothed.positions - updated.positions).max() < 0.02
 
 
 def test_the_robust_smoother_withstands_outliers():

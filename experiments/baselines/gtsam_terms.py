@@ -146,17 +146,24 @@ def optimise_window(horizon: Horizon, start: Vectors) -> Vectors:
 
 
 def fixed_lag_smoother(
-    mission: Mission, start: ArrayLike, window: int = 10, *, robust: bool = True
+    mission: Mission,
+    start: ArrayLike,
+    window: int = 10,
+    *,
+    robust: bool = True,
+    incremental: bool = False,
 ) -> Tracks:
-    """GTSAM's batch fixed-lag smoother, from the same start and on the same steps as the EKF.
+    """GTSAM's fixed-lag smoother, from the same start and on the same steps as the EKF.
 
     Each instant is reported as estimated when it was the newest. `robust` puts a Cauchy loss on the
-    sightings. The wrapper gives no marginals for this smoother, so the covariances are NaN.
+    sightings. The `incremental` smoother updates its last solution by iSAM2, and the other solves
+    each window by Levenberg-Marquardt. Neither is asked for covariances, so those are NaN.
     """
     _require_plane(mission.dimension)
     steps = Steps.of(mission.timeline())
     latest, n, began = as_start(steps, start), len(steps.agents), time.perf_counter()
-    smoother, builder = gtsam.BatchFixedLagSmoother(window - 0.5), Builder(robust)
+    kind = gtsam.IncrementalFixedLagSmoother if incremental else gtsam.BatchFixedLagSmoother
+    smoother, builder = kind(window - 0.5), Builder(robust)
     positions, information = np.empty(steps.moves.shape), np.linalg.inv(steps.spreads)
     for instant, terms in enumerate(steps.measurements):
         keys, move = instant * n + np.arange(n), steps.moves[instant] + steps.revisions[instant]

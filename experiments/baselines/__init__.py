@@ -1,0 +1,1 @@
+"""The estimators that cvxloc is compared with, beyond the EKFs of `cvxloc.evaluation`."""
