@@ -3,7 +3,7 @@
     python3 run.py demo [ARGUMENTS]        localise a simulated fleet with two solvers, and compare
     python3 run.py test [ARGUMENTS]        run the tests; the arguments go to pytest
     python3 run.py notebooks [ARGUMENTS]   open the lessons; the arguments go to Jupyter
-    python3 run.py install [EXTRAS]        only install, with:  bags mpi bench notebooks test lint
+    python3 run.py install [EXTRAS]        only install: bags mpi bench browser notebooks test lint
 
 simulate, solve, validate, convert, agent and fleet work as demo does. What a job needs is installed
 into .venv beside this file, once. On Windows, type py for python3.
@@ -25,8 +25,8 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "cvxloc-installed.txt"
 
 COMMANDS = ("demo", "simulate", "solve", "validate", "convert", "agent", "fleet")
-EXTRAS = ("bags", "mpi", "bench", "notebooks", "test", "lint")
-WITHOUT_WHEELS = ("mpi", "bench")  # on some systems, where their tests skip
+EXTRAS = ("bags", "mpi", "bench", "browser", "notebooks", "test", "lint")
+WITHOUT_WHEELS = ("mpi", "bench", "browser")  # on some systems, where their tests skip
 
 
 class SetupError(Exception):

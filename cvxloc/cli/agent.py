@@ -42,7 +42,7 @@ def agent(log: Path, name: str, fleet: Path, out: Path, as_json: bool, **flags: 
     with console.one_thread():
         tracks, mission, link = run_vehicle(read_log(log), name, roster, timing, bar, **flags)
 
-    from cvxloc.report.page import render_report
+    from cvxloc.report.page.render import render_report
     from cvxloc.report.pictures import tracks_png
 
     pictures: dict[str, str | bytes] = {

@@ -27,7 +27,7 @@ def demo(scenario: str, out: Path, as_json: bool) -> None:
     """
     from cvxloc.evaluation.demonstration import demonstrate
     from cvxloc.io.output.results import check_destination, store_results
-    from cvxloc.report.page import render_report
+    from cvxloc.report.page.render import render_report
     from cvxloc.report.pictures import demo_png
 
     check_destination(out)

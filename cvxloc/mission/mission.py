@@ -23,6 +23,7 @@ class Mission(Tables):
         step, noise: the log's own defaults.
         files: the file that each table came from, where that is not `TABLE.csv`.
         warnings: what was noticed while reading.
+        name: which log this is, for its report: the path that was read, or the scenario.
     """
 
     def __repr__(self) -> str:

@@ -68,6 +68,7 @@ class Tables:
     files: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
     vehicles: Mapping[str, Vehicle] = field(default_factory=dict)
+    name: str = ""
 
     @cached_property
     def anchor_names(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import Tracks
 from cvxloc.problem.errors import InputError
 from cvxloc.report.axes import require_tracks
-from cvxloc.report.page import render_report
+from cvxloc.report.page.render import render_report
 from cvxloc.report.pictures import tracks_png
 
 

@@ -19,13 +19,13 @@ from cvxloc.mission.tracks import AMBIGUOUS, COASTING, OK, Tracks
 from cvxloc.problem.arrays import Vectors
 from cvxloc.report.axes import legend, lone
 from cvxloc.report.labels import Label, place_labels
+from cvxloc.report.statistics import RADIUS_95
 from cvxloc.report.style import ALARM, INK, MUTED, PALETTE, TRUTH, colour
 
 _MOST_POINTS = 15_000  # of one layer, over the whole fleet
 _MOST_MARKS = 300
 _MOST_NAMES = 20
 _ELLIPSES = 60
-_RADIUS_95 = {2: 2.4477, 3: 2.7955}  # in σ
 _OUTLINE = (Path.MOVETO, Path.LINETO, Path.LINETO, Path.LINETO, Path.CLOSEPOLY)
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 41)).view(float).reshape(-1, 2)
 
@@ -96,7 +96,12 @@ class Map:
         share, gap = max(_MOST_POINTS // len(rows_of), 2), np.full((1, self.dimension), np.nan)
         routes = [places[rows[_spaced(len(rows), share)]] for rows in rows_of.values()]
         if moving := [np.vstack([route, gap]) for route in routes if len(route) > 1]:
-            self.marks(np.vstack(moving), "", linestyle=":", color=MUTED, linewidth=0.9)
+            # Beaded with the anchors' own mark, so that it cannot be taken for the truth.
+            look = {"linestyle": ":", "linewidth": 0.7, "markersize": 3.5, "markevery": 0.12}
+            path = np.vstack(moving)
+            if self.dimension == 3:  # where Matplotlib cannot space marks by distance
+                look["markevery"] = max(len(path) // (12 * len(moving)), 1)
+            self.entries["moving anchor"] = self.marks(path, "^", color=INK, **look)
         ends = np.array([route[-1] for route in routes])
         self.entries["anchor"] = self.marks(
             ends,
@@ -171,7 +176,7 @@ class Map:
         if not known.any():
             return
         variances, axes = np.linalg.eigh(covariances[known])
-        axes = axes * _RADIUS_95[p] * np.sqrt(np.maximum(variances, 0))[:, None, :]
+        axes = axes * RADIUS_95[p] * np.sqrt(np.maximum(variances, 0))[:, None, :]
         self._region = float(np.median(np.linalg.norm(axes[..., 0], axis=1)))
         colours = [colour(agent, n) for agent in known.nonzero()[1]]
         if p == 2:

@@ -20,13 +20,12 @@ from cvxloc.solvers.solution import Solution
 _SOLVER_NAMES = {"conic": "conic reference", "fista": "distributed FISTA"}
 
 
-def encode(figure: Figure, kind: str) -> bytes:
-    """A figure as `png` or `svg`, the same bytes each time. Call it inside `style()`."""
-    buffer, metadata = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else None
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
     with warnings.catch_warnings():
-        # No installed font may have a name's script. A browser then brings its own.
+        # No installed font may have a name's script.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
-        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+        figure.savefig(buffer, format="png", dpi=150)
     return buffer.getvalue()
 
 
@@ -35,7 +34,7 @@ def tracks_png(tracks: Tracks, mission: Mission | None) -> bytes:
     with style():
         figure = Figure((8, 6.4), layout="constrained")
         plot(tracks, mission, figure.add_subplot(projection=_projection(tracks)))
-        return encode(figure, "png")
+        return _png(figure)
 
 
 def _projection(tracks: Tracks) -> str | None:
@@ -71,7 +70,7 @@ def demo_png(
         for left, title, subtitle in headings:
             figure.text(left, 0.93, title, size=13, weight="bold")
             figure.text(left, 0.885, subtitle, color=MUTED)
-        return encode(figure, "png")
+        return _png(figure)
 
 
 def _overlay(ax: Axes, tracks_by_solver: Mapping[str, Tracks], mission: Mission) -> None:

@@ -129,9 +129,7 @@ def plot_residuals(
     ax.hlines(rows, shown["low"], shown["high"], color=colours, linewidth=1)
     ax.hlines(rows, shown["lower"], shown["upper"], color=colours, linewidth=4.5)
     ax.scatter(shown["median"], rows, 22, "white", edgecolors=colours, zorder=3)
-    # Whiskers that reach into the outliers run off the plot, rather than squash it.
-    core = max(shown[["lower", "upper"]].abs().max(axis=None), expected.max())
-    reach = 1.1 * np.clip(shown[["low", "high"]].abs().max(axis=None), core, 3 * core)
+    reach = statistics.box_reach(shown)
     ax.set_yticks(
         rows, [row_label(names) for names in shown["names"]], parse_math=False, usetex=False
     )

@@ -43,6 +43,13 @@ def clock(time: float) -> str:
     return f"{time:.3f}".rstrip("0").rstrip(".")
 
 
+def elapsed(seconds: float) -> str:
+    """Time since the start, as 12:05 or 1:12:05."""
+    minutes, second = divmod(round(max(seconds, 0)), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
 def date(time: float) -> str:
     """The date and time that a stamp stands for, or nothing if it is not seconds since 1970."""
     dated = _EPOCH_TIMES[0] < time < _EPOCH_TIMES[1]

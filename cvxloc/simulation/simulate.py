@@ -1,6 +1,7 @@
 """Whole simulated missions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,8 @@ def simulate(
     fleet = (
         swarm(distance, agents, rng) if scenario == "swarm" else SMALL_FLEETS[scenario](distance)
     )
-    return _record(fleet, times, step, Sensors.from_keywords(sensors), seed, rng)
+    mission = _record(fleet, times, step, Sensors.from_keywords(sensors), seed, rng)
+    return replace(mission, name=f"simulated {scenario}, seed {seed}")
 
 
 def simulate_tracks(

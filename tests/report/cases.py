@@ -13,8 +13,8 @@ from cvxloc.problem.errors import Notice
 from cvxloc.simulation.simulate import simulate, simulate_tracks
 from cvxloc.tracking.localize import localize
 
-SCRIPT = "<script>alert(1)</script>"
-AGENTS = ("$x_1$", "_a", "深海一号", r"$\frac$", "=1+1", "../a", "bell\x07", SCRIPT)
+SCRIPT = "</script><script>alert(1)</script>"
+AGENTS = ("$$x_1$$", "_a", "深海一号", r"$\frac$", "=1+1", "<!--a'", "bell\x07", SCRIPT)
 ANCHORS = ('"><b id="injected">', "{{ 7*7 }}", "مرساة")
 UTM, EPOCH = np.array([500_000.0, 4_280_000.0]), 1_700_000_000.25
 
@@ -33,8 +33,37 @@ def made_up(agents, steps, dimension=2):
     return Tracks(np.arange(float(steps)), names, positions, covariances, np.full(shape[:2], OK))
 
 
+def crowded(agents, steps, outliers):
+    """With five sightings of each agent at each instant, of which a share are rejected."""
+    tracks, rng = made_up(agents, steps), np.random.default_rng(1)
+    instant, agent, target = np.indices((steps, agents, 5)).reshape(3, -1)
+    names, wild = np.array(tracks.agents, dtype=object), rng.random(len(agent)) < outliers
+    residuals = {
+        "file": "sightings.csv",
+        "line": np.arange(len(agent)) + 2,
+        "time": tracks.times[instant],
+        "agent": names[agent],
+        "target": names[(agent + target + 1) % agents],
+        "kind": "link",
+        "residual_m": np.where(wild, rng.uniform(5, 50, len(wild)), rng.normal(size=len(wild))),
+        "residual_deg": rng.normal(size=len(wild)),
+        **{sigma: rng.uniform(1.5, 1.6, len(wild)) for sigma in ("sigma_m", "sigma_deg")},
+        "outlier": wild,
+    }
+    truth = tracks.to_frame()[["time", "agent", "x", "y"]]
+    positions = tracks.positions + rng.normal(size=tracks.positions.shape)
+    covariances = tracks.covariances * rng.uniform(1, 2, (steps, agents, 1, 1))
+    estimates = {"positions": positions, "covariances": covariances}
+    return replace(tracks, **estimates, residuals=pd.DataFrame(residuals)), Mission(truth=truth)
+
+
 def ordinary():
     return solved(replace(simulate(steps=60, outliers=0.1), noise=Noise()))
+
+
+def gyros():
+    mission = simulate(steps=40, turn_rates=True, outliers=0.1)
+    return solved(mission)
 
 
 def spatial():
@@ -49,7 +78,9 @@ def hostile():
     mission = simulate_tracks(agents, anchors, outliers=0.05)
     tables = {name: getattr(mission, name) for name in ("sightings", "velocities", "truth")}
     shifted = {name: table.assign(time=table.time + EPOCH) for name, table in tables.items()}
-    tracks, mission = solved(replace(mission, **shifted, files={"sightings": "<i>.csv"}))
+    tracks, mission = solved(
+        replace(mission, **shifted, files={"sightings": "<img src=x>.csv"}, name=SCRIPT)
+    )
     tracks.status[10:20, 0], tracks.status[5:9, 1] = COASTING, AMBIGUOUS
     warnings = (Notice("unknown_target", f"{SCRIPT} is taken as an agent"),)
     return replace(tracks, warnings=warnings, settings={SCRIPT: SCRIPT}), mission
@@ -72,6 +103,7 @@ def ranges_only():
 
 CASES = {
     "ordinary": ordinary,
+    "gyros": gyros,
     "spatial": spatial,
     "hostile": hostile,
     "unanchored": unanchored,

@@ -8,7 +8,7 @@ from matplotlib.path import Path
 
 from cvxloc import plot, simulate
 from cvxloc.evaluation.pose_ekf import run_pose_ekf
-from cvxloc.report.page import render_report
+from cvxloc.report.page.render import render_report
 from cvxloc.report.statistics import used_levels
 
 
@@ -24,7 +24,7 @@ def test_the_map_points_each_known_heading_clockwise_from_north():
 def test_the_page_scores_headings_and_lists_the_sensors_that_there_are():
     mission = simulate(steps=20, turn_rates=True)
     tracks = run_pose_ekf(mission)
-    assert "Heading error" in render_report(tracks, mission)
-    assert "Heading error" not in render_report(replace(tracks, headings=None), mission)
+    assert "heading error" in render_report(tracks, mission)
+    assert "heading error" not in render_report(replace(tracks, headings=None), mission)
     assert used_levels(mission) == ["range_sigma", "bearing_sigma_deg", "speed_sigma"]
     assert "heading_sigma_deg" in used_levels(simulate(steps=3, turn_rates=["auv1"]))

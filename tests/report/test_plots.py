@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from hypothesis.extra.numpy import arrays
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from scipy.signal import lfilter
 
 from cvxloc.mission.tracks import UNANCHORED
 from cvxloc.problem.errors import InputError
@@ -41,6 +43,13 @@ def test_the_map_shows_estimates_truth_and_anchors_at_equal_scales(ax):
     assert plotted(ax, mission.truth[mission.truth.agent == "auv1"][["x", "y"]].to_numpy())
     assert plotted(ax, mission.anchors[["x", "y"]].to_numpy()[[59, -1]])
     assert {text.get_text() for text in ax.texts} == {"auv1", "auv2", "anchor1", "anchor2"}
+    key = dict(zip(ax.legend_.texts, ax.legend_.legend_handles, strict=True))
+    marks = {
+        text.get_text(): line.get_marker()
+        for text, line in key.items()
+        if line in ax.legend_.get_lines()
+    }
+    assert marks["moving anchor"] == marks["anchor"] != marks["truth"]
     assert ax.get_aspect() == 1
 
 
@@ -70,7 +79,7 @@ def test_errors_are_distances_to_the_truth_in_time_since_the_start(ax):
     distances = np.hypot(*(tracks.positions[:, 2] - truth).T)
     plots.plot_errors(tracks, mission.truth, ax)
     assert plotted(ax, np.column_stack([np.arange(30), distances]))
-    assert {"_a", "$x_1$"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+    assert {"_a", "$$x_1$$"} <= {text.get_text() for text in ax.get_legend().get_texts()}
 
 
 def test_a_long_series_is_thinned_but_keeps_its_spike(ax):
@@ -91,6 +100,29 @@ def test_a_biased_link_is_ranked_first_and_flagged_while_a_clean_mission_has_non
     assert summary["names"][0] == link
     assert summary["biased"][0]
     assert not sighting_residuals(solved(mission)[0], "link", "range")["biased"].any()
+
+
+def biased(residuals, links):
+    """The links that are marked, of so many that take turns to have these residuals."""
+    rows = pd.DataFrame({"target": np.arange(len(residuals)) % links, "residual_m": residuals})
+    rows = rows.assign(agent="a", kind="anchor", sigma_m=1.0, outlier=False).astype({"target": str})
+    summary = sighting_residuals(replace(made_up(1, 1), residuals=rows), "anchor", "range")
+    return [name for (name,) in summary["names"][summary["biased"]]]
+
+
+def test_neither_chance_nor_a_lingering_error_marks_a_link_as_biased():
+    noise = np.random.default_rng(0).normal(size=(200, 500))
+    assert biased(noise.ravel(), 100_000 // 4) == []
+    lingering = lfilter([np.sqrt(1 - 0.98**2)], [1, -0.98], noise, axis=0)
+    assert (np.abs(np.median(lingering, axis=0)) > 0.5).sum() > 100
+    assert biased(lingering.ravel(), 500) == []
+    assert biased((noise + np.eye(500)[7]).ravel(), 500) == ["7"]
+
+
+def test_the_relaxations_slack_is_not_taken_for_a_bias():
+    tracks, _ = solved(simulate(steps=40, bearings=0), plain=True)
+    summary = sighting_residuals(tracks, "link", "range")
+    assert (summary["median"] > 4 * summary["sigma"]).all() and not summary["biased"].any()
 
 
 @pytest.mark.parametrize("scenario", ["lawnmower", "helix"])
@@ -171,11 +203,12 @@ def test_the_demo_picture_shows_both_solvers(name):
 def test_only_a_plot_without_axes_loads_pyplot():
     script = """
 import sys, matplotlib
-from cvxloc.report import page, pictures, plots
+from cvxloc.report import pictures, plots
+from cvxloc.report.page import render
 from tests.report.cases import case
 matplotlib.use("agg")
 before = dict(matplotlib.rcParams)
-page.render_report(*case("spatial")), pictures.tracks_png(*case("spatial"))
+render.render_report(*case("spatial")), pictures.tracks_png(*case("spatial"))
 assert "matplotlib.pyplot" not in sys.modules
 ax = plots.plot(*case("spatial"))
 assert ax.name == "3d" and sys.modules["matplotlib.pyplot"].gca() is ax

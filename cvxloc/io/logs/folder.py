@@ -1,6 +1,7 @@
 """Logs: folders, zip files or workbooks of tables, or the same tables as DataFrames."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,12 @@ def read_log(path: str | PathLike[str]) -> Mission:
                 raise refusal from None
 
 
-def _read(path: object, sources: dict[str, Source], noticed: list[Notice]) -> Mission:
+def _name(path: Path) -> str:
+    """A path as given, unless that is only dots."""
+    return str(path) if path.name not in ("", "..") else path.resolve().name
+
+
+def _read(path: str | PathLike[str], sources: dict[str, Source], noticed: list[Notice]) -> Mission:
     settings = Settings()
     if SETTINGS in sources:
         file, data = sources[SETTINGS].load()
@@ -79,7 +85,7 @@ def _read(path: object, sources: dict[str, Source], noticed: list[Notice]) -> Mi
     if "sightings" not in sources:
         notices.append(Notice("no_sightings", f"{path} has no sightings.csv"))
     try:
-        return assemble(tables, settings, [*noticed, *notices])
+        return replace(assemble(tables, settings, [*noticed, *notices]), name=_name(Path(path)))
     except InputError as error:
         # The refusal may ask for a table or a setting that is there, but was not read.
         words = [word for word in _ASKED_FOR if word in str(error)]
