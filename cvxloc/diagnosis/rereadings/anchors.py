@@ -54,7 +54,10 @@ def suggest_swaps(excerpts: Excerpts) -> list[Rereading]:
     pairs = sorted(near, key=lambda pair: -misses[list(pair)].sum())[:_PAIRS]
     choices = {_exchange(pair): pair for pair in pairs}
     best = [choices[rereading] for rereading in excerpts.screen(choices)]
-    mirror = " The survey is symmetric, so exchanging {} and {} fits about as well."
+    mirror = (
+        " The survey is symmetric, so exchanging {} and {} fits about as well, with the track "
+        "mirrored. Check the anchors' labels to see which it is."
+    )
     return [_exchange(pair, mirror.format(*best[1]) if best[1:] else "") for pair in best[:1]]
 
 

@@ -63,7 +63,7 @@ _WORDS = {
     ),
     FAULT: (
         "Do not trust these tracks yet.",
-        "Follow the advice of the first point, and solve again. The other points may go with it.",
+        "Follow the advice of the first point, and solve again. The other points may then go away.",
     ),
 }
 
@@ -178,5 +178,5 @@ def _notes(tracks: Tracks) -> Iterator[Finding]:
         yield Finding(
             NOTE,
             "Steady errors were taken out",
-            f"Calibration, below, gives the {listing(dict.fromkeys(kinds)).replace('_', ' ')}.",
+            f"They are listed under Calibration: {listing(dict.fromkeys(kinds)).replace('_', ' ')}.",
         )
