@@ -176,6 +176,8 @@ def _levels(mission: "Mission", plan: "Plan", tracks: "Tracks") -> list[tuple[st
 def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str]]) -> None:
     import numpy as np
 
+    from cvxloc.report.statistics import steady_error_kinds
+
     settings = summary["settings"]
     stages = ", ".join(text for name, text in _STAGES.items() if settings[name]) or "none (plain)"
     role = "; a filter follows from there" if settings["estimator"] == "filter" else ""
@@ -188,9 +190,8 @@ def _show(summary: dict[str, Any], tracks: "Tracks", levels: list[tuple[str, str
         rows.append(("rounds", f"{summary['rounds']:,}, with {summary['messages']:,} messages"))
     counts = ", ".join(f"{n:,} {status}" for status, n in summary["status"].items() if n)
     rows += [("estimates", counts), *levels]
-    if len(tracks.calibration):
-        found = tracks.calibration["kind"].str.replace(r"_(east|north)$", "", regex=True).unique()
-        rows.append(("calibrated", ", ".join(found).replace("_", " ") + "; see calibration.csv"))
+    if kinds := steady_error_kinds(tracks):
+        rows.append(("calibrated", ", ".join(kinds) + "; see calibration.csv"))
     if settings["robust"]:
         rows.append(("outliers", f"{summary['outliers']:,}"))
     if summary["mean_error_m"] is not None:

@@ -1,5 +1,6 @@
 """The figures behind the plots and the page's tables."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -43,6 +44,12 @@ def used_levels(mission: Mission) -> list[str]:
     headings = np.isnan(column(mission.velocities, "turn_rate_deg")).any()
     used = ranges, bearings or relative, len(mission.velocities) > 0, headings
     return [level for level, is_used in zip(LEVELS, used, strict=True) if is_used]
+
+
+def steady_error_kinds(tracks: Tracks) -> list[str]:
+    """Those that were found, in words, with a vector's axes as one."""
+    kinds = (re.sub("_(east|north)$", "", kind) for kind in tracks.calibration["kind"])
+    return [kind.replace("_", " ") for kind in dict.fromkeys(kinds)]
 
 
 def better_step(tracks: Tracks, mission: Mission) -> float | None:

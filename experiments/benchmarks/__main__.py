@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cvxloc.cli.console import suit_any_encoding
 
-EXTRAS = {"gtsam": "bench", "mpi4py": "mpi"}
+EXTRAS = {"gtsam": "bench", "mpi4py": "mpi", "playwright": "browser"}
 
 
 def benchmark_names() -> list[str]:

@@ -98,6 +98,13 @@ TABLES = {
         _cases("1,000,000 rows / 100,000 rows"),
         _measures("time, larger / smaller", "peak memory, larger / smaller"),
     ),
+    "report": Table(
+        "report", "",
+        _measures(
+            "size, MB", "writing, s", "writing / the run", "opening, s", "a move of the slider, s"
+        ),
+        _cases("2 agents, 200 steps", "2 agents, 100,000 steps", "100 agents, 400 steps"),
+    ),
     "compilation": Table(
         "compilation", "",
         _cases("cache empty", "cache filled"), _measures("seconds of the first run"),

@@ -11,7 +11,7 @@ from cvxloc.mission.mission import Mission
 from cvxloc.mission.tracks import COASTING, Tracks
 from cvxloc.problem.errors import Notice, listing
 from cvxloc.report.page.tables import Fits
-from cvxloc.report.statistics import QUANTITIES, better_step, used_levels
+from cvxloc.report.statistics import QUANTITIES, better_step, steady_error_kinds, used_levels
 from cvxloc.report.words import counted, number, percent
 
 
@@ -174,9 +174,9 @@ def _notes(tracks: Tracks) -> Iterator[Finding]:
             "Nothing tied the agent to an anchor or a fix then, so its region grew. The status "
             "of those estimates is coasting.",
         )
-    if kinds := tracks.calibration["kind"].str.replace(r"_(east|north)$", "", regex=True).tolist():
+    if kinds := steady_error_kinds(tracks):
         yield Finding(
             NOTE,
             "Steady errors were taken out",
-            f"They are listed under Calibration: {listing(dict.fromkeys(kinds)).replace('_', ' ')}.",
+            f"They are listed under Calibration: {listing(kinds)}.",
         )

@@ -29,7 +29,6 @@ class FleetMap {
       routes: lines("routes", { line_color: INK, line_alpha: 0.4, line_dash: "dotted" }),
       beads: dots("beads", { marker: "triangle", size: 5, color: INK, line_width: 0 }),
       tracks: lines("tracks", { line_alpha: run.few ? 0.8 : 0.35 }, "line_color"),
-      // What changes with the instant lies on the overlay, which is painted without the rest.
       trails: lines("trails", { line_width: run.few ? 2.6 : 1.2 }, "line_color"),
       regions: layer(plot, "regions", "ellipse", ["x", "y", "width", "height", "angle", "fill_color", "line_color"], { fill_alpha: 0.2 }),
       sightings: segments("sightings", { line_color: MUTED, line_alpha: run.few ? 0.7 : 0.35 }),
@@ -42,19 +41,19 @@ class FleetMap {
       agents: dots("agents", { size }, "fill_color", "line_color", "line_width"),
       labels: layer(plot, "labels", "text", ["x", "y", "text", "text_color", "text_font_style"], text),
     };
-    Object.values(this.layers).slice(4).forEach(({ renderer }) => (renderer.level = "overlay"));
   }
 
-  /** Of the box that holds every estimate and anchor. */
+  /** Of the box that holds every estimate and anchor, with room for a typical region. */
   corners() {
     const { estimates, detours, routes, anchors } = this.run;
+    const margin = quantiles([estimates.major ?? []])(0.5) || 1;
     const [xs, ys] = ["x", "y"].map((axis, index) => {
       let [low, high] = [Infinity, -Infinity];
       const places = anchors.map((anchor) => anchor.place[index]);
       for (const values of [estimates[axis], estimates[`true_${axis}`], detours[axis], routes[axis], places]) {
         for (const value of values ?? []) [low, high] = [value < low ? value : low, value > high ? value : high];
       }
-      return low < high - 0.01 ? [low, high] : low <= high ? [low - 1, high + 1] : [-1, 1];
+      return low <= high ? [low - margin, high + margin] : [-1, 1];
     });
     return xs.map((x, index) => ({ x, y: ys[index] }));
   }

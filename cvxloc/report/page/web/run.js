@@ -16,6 +16,14 @@ function search(sorted, value, beyond = false) {
   return low;
 }
 
+/** A function from a share to that quantile of the finite values; NaN if there are none. */
+function quantiles(lists) {
+  const finite = [];
+  for (const values of lists) for (const value of values) if (Number.isFinite(value)) finite.push(value);
+  const sorted = Float64Array.from(finite).sort();
+  return (share) => sorted[Math.round(share * (sorted.length - 1))] ?? NaN;
+}
+
 class Run {
   static async load(text) {
     const description = JSON.parse(text);

@@ -21,14 +21,6 @@ function envelope(times, values, [from, to], stretches) {
   return { xs: Float64Array.from(kept, (index) => times[index]), ys: Float64Array.from(kept, (index) => values[index]) };
 }
 
-/** A function from a share to that quantile of the finite values; NaN if there are none. */
-function quantiles(lists) {
-  const finite = [];
-  for (const values of lists) for (const value of values) if (Number.isFinite(value)) finite.push(value);
-  const sorted = Float64Array.from(finite).sort();
-  return (share) => sorted[Math.round(share * (sorted.length - 1))] ?? NaN;
-}
-
 class Panel {
   constructor(name, title, { run, choice }, options = {}) {
     Object.assign(this, { run, choice, marks: [], key: element("span", { className: "key" }) });
