@@ -27,6 +27,8 @@ def symlink():
             link.symlink_to(target, target_is_directory=target.is_dir())
         except (OSError, NotImplementedError) as error:
             pytest.skip(f"symbolic links cannot be made here: {error}")
+        if not link.is_symlink():  # Wine reports success, and makes none
+            pytest.skip("symbolic links cannot be made here")
 
     return make
 

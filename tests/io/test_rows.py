@@ -67,7 +67,7 @@ def test_bad_logs_get_one_clear_message(files, cause, tmp_path):
 
 
 def test_a_path_that_is_no_log_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"absent: No such file"):
+    with pytest.raises(InputError, match=r"cannot read .*absent: \w"):
         read_log(tmp_path / "absent")
     (tmp_path / "dive.pyfg").touch()
     with pytest.raises(InputError, match="convert it first"):
