@@ -65,6 +65,7 @@ def test_the_switches_reach_the_estimator(cvxloc, no_drawing):
     assert whole["noise"]["range_sigma"] == pytest.approx(0.4)
 
 
+@pytest.mark.usefixtures("estimates_only")
 def test_outliers_are_listed_by_file_and_line_also_beside_the_log(cvxloc, no_drawing):
     cvxloc("simulate lawnmower --steps 12 -o log")
     sightings = pd.read_csv("log/sightings.csv")

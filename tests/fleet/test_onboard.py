@@ -30,6 +30,7 @@ def once_moving(mission):
     return replace(mission, sightings=mission.sightings.query("time > 0"))
 
 
+@pytest.mark.usefixtures("estimates_only")
 def test_live_agents_repeat_the_simulated_fleet_and_its_counts():
     """With outliers, antennas off centre, rows between instants, and noise to learn."""
     built = {"*": {"sensor": {"forward": 1.0}}}

@@ -212,6 +212,7 @@ def test_a_stated_height_is_used_in_2d_and_in_3d():
     "build",
     [faults.topside_gnss_wander, lambda seed: drive(seed=seed, anchor_sigma=1.0, bearings=0.0)],
 )
+@pytest.mark.usefixtures("estimates_only")
 def test_the_intervals_include_an_anchors_stated_sigma(build):
     missions = [build(seed) for seed in range(10)]
     unstated = [replace(m, anchors=m.anchors.drop(columns="sigma")) for m in missions[:3]]
