@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 
@@ -16,10 +16,14 @@ class SolverError(RuntimeError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: a stable code for programs, and a message that says who, when and what to do."""
+    """A warning: a stable code for programs, and a message that says who, when and what to do.
+
+    `rows` counts the rows of the log that it is about, if reading raised it for some of them.
+    """
 
     code: str
     message: str
+    rows: int = field(default=0, compare=False, repr=False)
 
 
 def require_positive(name: str, value: object) -> None:

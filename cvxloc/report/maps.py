@@ -103,7 +103,7 @@ class Map:
                 look["markevery"] = max(len(path) // (12 * len(moving)), 1)
             self.entries["moving anchor"] = self.marks(path, "^", color=INK, **look)
         ends = np.array([route[-1] for route in routes])
-        self.entries["anchor"] = self.marks(
+        triangles = self.marks(
             ends,
             "^",
             color=INK,
@@ -112,6 +112,8 @@ class Map:
             markeredgewidth=0.5,
             zorder=5,
         )
+        if len(moving) < len(routes):
+            self.entries["anchor"] = triangles
         if len(ends) <= _MOST_NAMES:
             self.names(list(rows_of), ends, MUTED)
 

@@ -90,7 +90,7 @@ def test_the_plots_share_their_time_axis_and_pointing_gives_a_file_and_line(read
     ((time, height),) = reader.drawn("ranges", "ranges crosses", "x", "y")
     assert time == 12 and height < reader.span("ranges", "y")[1] < 10
     heading, link, _, size, _ = reader.point_at("ranges", time, height)
-    assert (heading, link) == (f"sightings.csv:{row.line}, rejected", f"{row.agent} → {row.target}")
+    assert (heading, link) == (f"sightings.csv:{row.line}, rejected", f"{row.agent} – {row.target}")
     assert size.startswith("range off by 300 m")
     reader.page.mouse.click(*reader.pixel("ranges", time, height))
     assert reader.page.inner_text("#listed tr >> nth=0").startswith(f"sightings.csv:{row.line}")
@@ -98,10 +98,12 @@ def test_the_plots_share_their_time_axis_and_pointing_gives_a_file_and_line(read
     assert reader.point_at("depth", 5, tracks.positions[5, 1, 2])[:2] == ["auv2", "0:05 (t = 5)"]
     assert len(depths) == 20
 
-    reader.drag("bearings", (8, 0), (15, 0))
+    reader.drag("bearings", (2.5, 0), (9.5, 0))
     for plot in ("error", "status", "ranges", "bearings", "own", "depth"):
-        np.testing.assert_allclose(reader.span(plot), [8, 15], atol=0.1)
-    reader.page.click("#whole")
+        np.testing.assert_allclose(reader.span(plot), [2.5, 9.5], atol=0.1)
+    assert reader.page.input_value("#slider") == "9"
+    reader.page.mouse.dblclick(*reader.pixel("own", 4, 0))
+    assert (reader.span("error"), reader.page.input_value("#slider")) == ([-0.5, 19.5], "9")
     reader.page.select_option("#link", label=link)
     own = rows[(rows.agent == row.agent) & (rows.target == row.target)]
     dots = reader.drawn("bearings", "bearings dots", "x", "y")
@@ -126,12 +128,13 @@ def test_names_stay_text_wherever_they_appear(read):
     assert page.evaluate("document.documentElement.scrollWidth") == 420
 
 
-def test_a_thinned_run_still_shows_its_one_outlier(read):
+def test_a_thinned_run_still_shows_its_two_outliers(read):
     tracks, mission = crowded(2, 21_000, outliers=0)
-    tracks.residuals.loc[123_456, ["residual_m", "outlier"]] = -40.0, True
+    tracks.residuals.loc[[123_456, 123_457], ["residual_m", "outlier"]] = -40.0, True
     reader = read(tracks, mission)
-    (cross,) = reader.drawn("ranges", "ranges crosses", "x", "y")
-    assert reader.point_at("ranges", *cross)[0] == "sightings.csv:123458, rejected"
+    note = reader.point_at("ranges", *reader.drawn("ranges", "ranges crosses", "x", "y")[0])
+    assert note[0] == "sightings.csv:123458, rejected"
+    assert note[-1] == "behind it: sightings.csv:123459"
     assert len(reader.drawn("ranges", "ranges dots", "x")) < 5_000
 
 

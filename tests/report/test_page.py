@@ -13,7 +13,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxloc import Noise, read_log, simulate, write_log
+from cvxloc import Noise, read_frames, read_log, run_ekf, simulate, write_log
+from cvxloc.mission.tracks import COASTING
 from cvxloc.problem.errors import Notice
 from cvxloc.report.page import thinning
 from cvxloc.report.page.render import render_report
@@ -96,14 +97,34 @@ def test_the_gravest_warning_leads_the_verdict_and_each_comes_once(codes, headli
 
 def test_the_verdict_doubts_what_raises_no_warning():
     tracks, mission = case("ordinary")
-    page = render_report(replace(tracks, covariances=tracks.covariances / 25), mission)
+    page = render_report(replace(tracks, covariances=tracks.covariances / 6), mission)
     assert verdict(page).startswith("Use these") and "regions are too small" in verdict(page)
     beacon = mission.anchors[mission.anchors["anchor"] == "anchor1"]
     lonely = replace(
         mission, anchors=beacon, sightings=mission.sightings.drop(columns="bearing_deg")
     )
     assert "only one beacon" in verdict(render_report(tracks, lonely))
+    tiny = replace(tracks, covariances=tracks.covariances / 400)
+    assert verdict(render_report(tiny, mission)).startswith("Do not trust")
     assert verdict(render_report(*case("unanchored"))).startswith("No agent could be located")
+
+
+def test_what_was_not_checked_or_not_used_is_not_trusted():
+    tracks, mission = case("ordinary")
+    mission = replace(mission, truth=None)
+    frames = {"anchors": mission.anchors, "velocities": mission.velocities}
+    failed = mission.sightings.assign(range=lambda rows: rows["range"].where(rows.time < 20, -1))
+    coasting = np.where(tracks.times[:, None] < 20, tracks.status, COASTING)
+    for words, run in {
+        "were not checked": (run_ekf(mission, tracks.positions[0] + 30), mission),
+        "could not be used": (tracks, read_frames(sightings=failed, **frames)),
+        "rest on the past": (replace(tracks, status=coasting), mission),
+        "had a full say. All are of auv1 in sightings.csv": solved(mission, plain=True),
+    }.items():
+        text = verdict(render_report(*run))
+        assert text.startswith("Use these tracks with care") and words in text
+    assert "rest on assumed noise" in text
+    assert verdict(render_report(*case("fixes only"))).startswith("These tracks can be trusted")
 
 
 def test_each_noise_level_gives_its_source_and_each_steady_error_its_interval():

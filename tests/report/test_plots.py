@@ -49,7 +49,7 @@ def test_the_map_shows_estimates_truth_and_anchors_at_equal_scales(ax):
         for text, line in key.items()
         if line in ax.legend_.get_lines()
     }
-    assert marks["moving anchor"] == marks["anchor"] != marks["truth"]
+    assert marks["moving anchor"] == "^" != marks["truth"]
     assert ax.get_aspect() == 1
 
 

@@ -81,7 +81,7 @@ class Table:
         """One warning for all these rows, with their count and the first of them."""
         if rows.any():
             message = f"{what}: {rows_of(int(rows.sum()))}, first at {self.where(rows.argmax())}"
-            self.notices.append(Notice(code, message))
+            self.notices.append(Notice(code, message, int(rows.sum())))
 
     def skip(self, rows: Mask, code: str, why: str) -> None:
         self.warn(rows, code, f"skipped {why}")

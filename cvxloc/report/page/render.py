@@ -16,29 +16,26 @@ from cvxloc.report import words
 from cvxloc.report.axes import require_tracks
 from cvxloc.report.page import tables
 from cvxloc.report.page.data import plot_data
+from cvxloc.report.page.findings import find
 from cvxloc.report.page.verdict import judge
 from cvxloc.report.statistics import radii
 
 _WEB = Path(__file__).with_name("web")
-_OWN_SCRIPTS = ("run.js", "plots.js", "map.js", "timeline.js", "controls.js")
+_OWN_SCRIPTS = ("run", "plots", "map", "panel", "residuals", "timeline", "controls")
 _WORDS = ("number", "metres", "percent", "duration", "clock", "elapsed", "date", "counted")
 
 
 def render_report(tracks: Tracks, mission: Mission) -> str:
     """The page for these estimates of this mission."""
     require_tracks(tracks)
-    scored, misses, reach = (
-        score(tracks, mission.truth),
-        errors(tracks, mission.truth),
-        radii(tracks),
-    )
-    fits = tables.fits(tracks)
+    misses, reach = errors(tracks, mission.truth), radii(tracks)
+    scored, fits = score(tracks, mission.truth), tables.fits(tracks)
     page = _template().render(
         tracks=tracks,
         mission=mission,
         version=__version__,
         score=scored,
-        verdict=judge(tracks, mission, scored, reach, fits),
+        verdict=judge(tracks, find(tracks, mission, scored, fits), misses, reach),
         agents=tables.agents(tracks, misses, reach),
         fits=fits,
         noise=tables.noise(tracks, mission),
@@ -75,6 +72,6 @@ def _scripts() -> list[str]:
     groups = (
         [library / "bokeh.min.js"],
         [library / "bokeh-api.min.js"],
-        [_WEB / name for name in _OWN_SCRIPTS],
+        [_WEB / f"{name}.js" for name in _OWN_SCRIPTS],
     )
     return ["\n".join(path.read_text(encoding="utf-8") for path in paths) for paths in groups]

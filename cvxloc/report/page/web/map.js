@@ -8,8 +8,12 @@ class FleetMap {
     Object.assign(this, { run, choice, marks: [], labels: [] });
     const wheel = new Bokeh.WheelZoomTool({ zoom_on_axis: false });
     const plot = (this.plot = newFigure("map", {
-      sizing_mode: "stretch_both", match_aspect: true, toolbar_location: "right",
-      x_axis_label: "east (m)", y_axis_label: "north (m)", active_scroll: wheel,
+      sizing_mode: "stretch_both",
+      match_aspect: true,
+      toolbar_location: "right",
+      x_axis_label: "east (m)",
+      y_axis_label: "north (m)",
+      active_scroll: wheel,
       tools: ["pan", wheel, new Bokeh.BoxZoomTool({ match_aspect: true }), "reset", "save"],
     }));
     for (const axis of plot.axes) axis.formatter.use_scientific = false;
@@ -17,29 +21,66 @@ class FleetMap {
     // The view is fitted to this layer alone, so that it stays still while the others change.
     const extent = layer(plot, "extent", "scatter", ["x", "y"], { alpha: 0 });
     extent(this.corners());
-    for (const range of [plot.x_range, plot.y_range]) range.setv({ renderers: [extent.renderer], range_padding: 0.14 });
+    for (const range of [plot.x_range, plot.y_range])
+      range.setv({ renderers: [extent.renderer], range_padding: 0.14 });
 
-    const lines = (name, look, ...more) => layer(plot, name, "multi_line", ["xs", "ys", ...more], { line_join: "round", ...look });
+    const lines = (name, look, ...more) =>
+      layer(plot, name, "multi_line", ["xs", "ys", ...more], { line_join: "round", ...look });
     const dots = (name, look, ...more) => layer(plot, name, "scatter", ["x", "y", ...more], look);
     const segments = (name, look) => layer(plot, name, "segment", ["x0", "y0", "x1", "y1"], look);
     const size = run.few ? 10 : 6;
-    const text = { text_font: FONT, text_font_size: "12px", x_offset: 7, y_offset: -5, background_fill_color: "white", background_fill_alpha: 0.7 };
+    const text = {
+      text_font: FONT,
+      text_font_size: "12px",
+      x_offset: 7,
+      y_offset: -5,
+      background_fill_color: "white",
+      background_fill_alpha: 0.7,
+    };
     this.layers = {
       truth: lines("truth", { line_color: TRUTH, line_width: run.few ? 4 : 2, line_alpha: 0.6 }),
       routes: lines("routes", { line_color: INK, line_alpha: 0.4, line_dash: "dotted" }),
       beads: dots("beads", { marker: "triangle", size: 5, color: INK, line_width: 0 }),
       tracks: lines("tracks", { line_alpha: run.few ? 0.8 : 0.35 }, "line_color"),
       trails: lines("trails", { line_width: run.few ? 2.6 : 1.2 }, "line_color"),
-      regions: layer(plot, "regions", "ellipse", ["x", "y", "width", "height", "angle", "fill_color", "line_color"], { fill_alpha: 0.2 }),
+      regions: layer(
+        plot,
+        "regions",
+        "ellipse",
+        ["x", "y", "width", "height", "angle", "fill_color", "line_color"],
+        { fill_alpha: 0.2 },
+      ),
       sightings: segments("sightings", { line_color: MUTED, line_alpha: run.few ? 0.7 : 0.35 }),
-      rows: dots("rows", { size: run.few ? 5 : 3, fill_color: "white", line_color: MUTED }, "marker"),
+      rows: dots(
+        "rows",
+        { size: run.few ? 5 : 3, fill_color: "white", line_color: MUTED },
+        "marker",
+      ),
       refused: segments("refused", { line_color: ALARM, line_width: 1.5, line_dash: "dashed" }),
       crosses: dots("crosses", { marker: "x", size: 10, line_color: ALARM, line_width: 2 }),
-      anchors: dots("anchors", { marker: "triangle", size: 13, fill_color: INK, line_color: "white" }),
-      places: dots("places", { size: size + 3, fill_color: null, line_color: MUTED, line_width: 1 }),
-      headings: layer(plot, "headings", "patches", ["xs", "ys", "fill_color"], { line_color: null }),
+      anchors: dots("anchors", {
+        marker: "triangle",
+        size: 13,
+        fill_color: INK,
+        line_color: "white",
+      }),
+      places: dots("places", {
+        size: size + 3,
+        fill_color: null,
+        line_color: MUTED,
+        line_width: 1,
+      }),
+      headings: layer(plot, "headings", "patches", ["xs", "ys", "fill_color"], {
+        line_color: null,
+      }),
       agents: dots("agents", { size }, "fill_color", "line_color", "line_width"),
-      labels: layer(plot, "labels", "text", ["x", "y", "text", "text_color", "text_font_style"], text),
+      labels: layer(
+        plot,
+        "labels",
+        "text",
+        ["x", "y", "text", "text_color", "text_font_style"],
+        text,
+      ),
     };
   }
 
@@ -50,8 +91,15 @@ class FleetMap {
     const [xs, ys] = ["x", "y"].map((axis, index) => {
       let [low, high] = [Infinity, -Infinity];
       const places = anchors.map((anchor) => anchor.place[index]);
-      for (const values of [estimates[axis], estimates[`true_${axis}`], detours[axis], routes[axis], places]) {
-        for (const value of values ?? []) [low, high] = [value < low ? value : low, value > high ? value : high];
+      for (const values of [
+        estimates[axis],
+        estimates[`true_${axis}`],
+        detours[axis],
+        routes[axis],
+        places,
+      ]) {
+        for (const value of values ?? [])
+          [low, high] = [value < low ? value : low, value > high ? value : high];
       }
       return low <= high ? [low - margin, high + margin] : [-1, 1];
     });
@@ -86,7 +134,12 @@ class FleetMap {
       const [xs, ys] = [run.series("x", agent), run.series("y", agent)];
       for (let frame = first; frame <= last; frame++) {
         if (Math.abs(xs[frame] - x) < near && Math.abs(ys[frame] - y) < near) {
-          marks.push({ x: xs[frame], y: ys[frame], frame, describe: () => run.describeEstimate(agent, frame) });
+          marks.push({
+            x: xs[frame],
+            y: ys[frame],
+            frame,
+            describe: () => run.describeEstimate(agent, frame),
+          });
         }
       }
     }
@@ -107,12 +160,16 @@ class FleetMap {
     layers.tracks(this.paths(first, last));
     layers.truth(run.estimates.true_x ? this.paths(first, last, "true_") : []);
     const routes = sequence(run.routes.x.length / run.count).map((route) => {
-      const [xs, ys] = ["x", "y"].map((axis) => run.series(axis, route, run.routes).subarray(first, last + 1));
+      const [xs, ys] = ["x", "y"].map((axis) =>
+        run.series(axis, route, run.routes).subarray(first, last + 1),
+      );
       return { xs, ys };
     });
     layers.routes(routes);
     const beads = sequence(BEADS).map((bead) => Math.floor((bead * (last - first)) / BEADS));
-    layers.beads(routes.flatMap(({ xs, ys }) => beads.map((bead) => ({ x: xs[bead], y: ys[bead] }))));
+    layers.beads(
+      routes.flatMap(({ xs, ys }) => beads.map((bead) => ({ x: xs[bead], y: ys[bead] }))),
+    );
     this.drawInstant();
   }
 
@@ -125,9 +182,20 @@ class FleetMap {
       const value = (name) => run.value(name, agent, frame);
       const [colour, status] = [run.colour(agent), value("status")];
       return {
-        x: value("x"), y: value("y"), heading: value("heading"), text: shorten(run.names[agent]), colour,
-        fill_color: colour, line_color: status ? STATUS_COLOURS[status] : "white", line_width: status ? 3 : 1,
-        region: { width: 2 * value("major"), height: 2 * value("minor"), angle: value("tilt"), line_color: colour },
+        x: value("x"),
+        y: value("y"),
+        heading: value("heading"),
+        text: shorten(run.names[agent]),
+        colour,
+        fill_color: colour,
+        line_color: status ? STATUS_COLOURS[status] : "white",
+        line_width: status ? 3 : 1,
+        region: {
+          width: 2 * value("major"),
+          height: 2 * value("minor"),
+          angle: value("tilt"),
+          line_color: colour,
+        },
         place: { x: value("true_x"), y: value("true_y") },
         describe: () => run.describeEstimate(agent, frame),
       };
@@ -139,12 +207,16 @@ class FleetMap {
       return { x, y, text: shorten(name), describe: () => [name, kind, coordinates([x, y])] };
     });
     layers.agents(this.agents);
-    layers.regions(this.agents.map((agent) => ({ ...agent, ...agent.region })).filter(({ width }) => width > 0));
+    layers.regions(
+      this.agents.map((agent) => ({ ...agent, ...agent.region })).filter(({ width }) => width > 0),
+    );
     layers.places(all.map(({ place }) => place));
     layers.anchors(this.anchors);
 
     const rows = this.sightings(frame);
-    const [kept, rejected] = [0, 1].map((flag) => rows.filter(({ row }) => run.rows.rejected[row] === flag));
+    const [kept, rejected] = [0, 1].map((flag) =>
+      rows.filter(({ row }) => run.rows.rejected[row] === flag),
+    );
     layers.sightings(kept);
     layers.rows(kept);
     layers.refused(rejected);
@@ -163,11 +235,25 @@ class FleetMap {
       const isFix = run.links.kind[link] === "fix";
       if (!isFix && !run.isSighting(link)) return [];
       const [x0, y0] = run.place(run.links.agent[link], frame);
-      const [x1, y1] = isFix ? [run.rows.x[row], run.rows.y[row]] : run.place(run.links.target[link], frame);
+      const [x1, y1] = isFix
+        ? [run.rows.x[row], run.rows.y[row]]
+        : run.place(run.links.target[link], frame);
       // Marks keep to the observer's half, in order of time, so that those of one link stay apart.
-      const along = isFix ? 1 : 0.2 + 0.22 * Math.max(0, Math.min((run.rows.time[row] - before) / since, 1));
+      const along = isFix
+        ? 1
+        : 0.2 + 0.22 * Math.max(0, Math.min((run.rows.time[row] - before) / since, 1));
       const [x, y] = isFix ? [x1, y1] : [x0 + along * (x1 - x0), y0 + along * (y1 - y0)];
-      return { row, x0, y0, x1, y1, x, y, marker: isFix ? "square" : "circle", describe: () => run.describeRow(row) };
+      return {
+        row,
+        x0,
+        y0,
+        x1,
+        y1,
+        x,
+        y,
+        marker: isFix ? "square" : "circle",
+        describe: () => run.describeRow(row),
+      };
     });
   }
 
@@ -176,26 +262,51 @@ class FleetMap {
     const pixel = this.metresPerPixel;
     if (!(pixel > 0)) return;
     const length = pixel * (this.run.few ? 24 : 14);
-    const outline = [[1, 0], [0.45, 0.22], [0.55, 0], [0.45, -0.22]];
-    this.layers.headings(this.agents.filter(({ heading }) => Number.isFinite(heading)).map((agent) => {
-      const [east, north] = [Math.sin, Math.cos].map((part) => length * part((agent.heading * Math.PI) / 180));
-      return {
-        xs: outline.map(([ahead, right]) => agent.x + ahead * east + right * north),
-        ys: outline.map(([ahead, right]) => agent.y + ahead * north - right * east),
-        fill_color: agent.colour,
-      };
-    }));
+    const outline = [
+      [1, 0],
+      [0.45, 0.22],
+      [0.55, 0],
+      [0.45, -0.22],
+    ];
+    this.layers.headings(
+      this.agents
+        .filter(({ heading }) => Number.isFinite(heading))
+        .map((agent) => {
+          const [east, north] = [Math.sin, Math.cos].map(
+            (part) => length * part((agent.heading * Math.PI) / 180),
+          );
+          return {
+            xs: outline.map(([ahead, right]) => agent.x + ahead * east + right * north),
+            ys: outline.map(([ahead, right]) => agent.y + ahead * north - right * east),
+            fill_color: agent.colour,
+          };
+        }),
+    );
 
     const { x_range, y_range } = this.plot;
     const within = (value, { start, end }) => start <= value && value <= end;
-    const agents = this.agents.map((agent) => ({ ...agent, text_color: agent.colour, text_font_style: this.run.few ? "bold" : "normal" }));
-    const anchors = this.anchors.map((anchor) => ({ ...anchor, text_color: INK, text_font_style: "normal" }));
+    const agents = this.agents.map((agent) => ({
+      ...agent,
+      text_color: agent.colour,
+      text_font_style: this.run.few ? "bold" : "normal",
+    }));
+    const anchors = this.anchors.map((anchor) => ({
+      ...anchor,
+      text_color: INK,
+      text_font_style: "normal",
+    }));
     const placed = [];
     for (const label of this.run.few ? [...agents, ...anchors] : [...anchors, ...agents]) {
       if (!within(label.x, x_range) || !within(label.y, y_range)) continue;
       const width = (7 * label.text.length + 8) * pixel;
       // Above its point if there is room, and else below.
-      const free = (y) => placed.every((other) => Math.abs(other.y - y) > 14 * pixel || label.x > other.x + other.width || other.x > label.x + width);
+      const free = (y) =>
+        placed.every(
+          (other) =>
+            Math.abs(other.y - y) > 14 * pixel ||
+            label.x > other.x + other.width ||
+            other.x > label.x + width,
+        );
       const y = [label.y, label.y - 22 * pixel].slice(0, this.run.few ? 2 : 1).find(free);
       if (y !== undefined) placed.push({ ...label, y, width });
     }

@@ -4,6 +4,7 @@
 const [INK, MUTED, FAINT, TRUTH, ALARM] = ["#1f2933", "#66727f", "#e3e7ec", "#c6ccd4", "#c9302c"];
 const STATUS_COLOURS = ["#8fcdb6", "#e9ad3f", ALARM, MUTED];
 const FONT = "system-ui, sans-serif";
+const MOST_HIDDEN = 5; // rows that are named for lying exactly behind a mark
 const REACH = 14; // pixels within which the pointer finds a mark
 
 const byId = (id) => document.getElementById(id);
@@ -17,19 +18,33 @@ function element(tag, properties = {}, ...children) {
 function shorten(name, longest = 18) {
   const letters = [...name];
   const half = longest >> 1;
-  return letters.length <= longest ? name : [...letters.slice(0, half), "…", ...letters.slice(1 - half)].join("");
+  return letters.length <= longest
+    ? name
+    : [...letters.slice(0, half), "…", ...letters.slice(1 - half)].join("");
 }
 
 function newFigure(name, options) {
   const plot = Bokeh.Plotting.figure({
-    name, sizing_mode: "stretch_width", tools: [], outline_line_color: FAINT, lod_threshold: null, ...options,
+    name,
+    sizing_mode: "stretch_width",
+    tools: [],
+    outline_line_color: FAINT,
+    lod_threshold: null,
+    ...options,
   });
   plot.toolbar.logo = null;
   for (const axis of plot.axes) {
     axis.setv({
-      axis_line_color: null, minor_tick_line_color: null, major_tick_line_color: FAINT, major_tick_in: 0,
-      major_label_text_font: FONT, major_label_text_color: MUTED, major_label_text_font_size: "11px",
-      axis_label_text_font: FONT, axis_label_text_color: MUTED, axis_label_text_font_size: "12px",
+      axis_line_color: null,
+      minor_tick_line_color: null,
+      major_tick_line_color: FAINT,
+      major_tick_in: 0,
+      major_label_text_font: FONT,
+      major_label_text_color: MUTED,
+      major_label_text_font_size: "11px",
+      axis_label_text_font: FONT,
+      axis_label_text_color: MUTED,
+      axis_label_text_font_size: "12px",
       axis_label_text_font_style: "normal",
     });
   }
@@ -44,10 +59,13 @@ function formatter(label) {
 
 /** A glyph that takes `fields` from its rows. Returns the function that replaces those rows. */
 function layer(plot, name, glyph, fields, look = {}) {
-  const columns = (rows) => Object.fromEntries(fields.map((field) => [field, rows.map((row) => row[field])]));
+  const columns = (rows) =>
+    Object.fromEntries(fields.map((field) => [field, rows.map((row) => row[field])]));
   const source = new Bokeh.ColumnDataSource({ name, data: columns([]) });
   const renderer = plot[glyph]({
-    ...Object.fromEntries(fields.map((field) => [field, { field }])), ...look, source,
+    ...Object.fromEntries(fields.map((field) => [field, { field }])),
+    ...look,
+    source,
   });
   return Object.assign((rows) => (source.data = columns(rows)), { renderer });
 }
@@ -81,31 +99,40 @@ async function show(plot, target, marks, choose) {
     const { bbox, x_scale, y_scale } = view.frame;
     if (!bbox.contains(sx, sy)) return null;
     const at = { x: x_scale.invert(sx), y: y_scale.invert(sy) };
-    let [nearest, least, handicap] = [null, Infinity, 0];
-    for (const group of marks(at)) {
-      for (const mark of group) {
+    const near = marks(at).flatMap((group, rank) =>
+      group.flatMap((mark) => {
         const distance = Math.hypot(x_scale.compute(mark.x) - sx, y_scale.compute(mark.y) - sy);
-        if (distance < REACH && distance + handicap < least) [nearest, least] = [mark, distance + handicap];
-      }
-      handicap += REACH / 3;
-    }
-    return { ...at, mark: nearest };
+        return distance < REACH ? [{ mark, distance: distance + (rank * REACH) / 3 }] : [];
+      }),
+    );
+    const [mark, ...others] = near
+      .sort((one, other) => one.distance - other.distance)
+      .map(({ mark }) => mark);
+    const hidden = others.filter(
+      (other) => other.source && other.x === mark.x && other.y === mark.y,
+    );
+    return { ...at, mark, hidden };
   }
 
   let pressed = null;
   target.addEventListener("pointerdown", (event) => (pressed = event));
   target.addEventListener("pointerup", (event) => {
-    const still = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4;
+    const still =
+      pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4;
     const at = still && event.button === 0 && pointed(event);
     if (at) choose(at);
   });
   target.addEventListener("pointerleave", () => (tooltip.hidden = true));
   target.addEventListener("pointermove", (event) => {
-    const mark = event.buttons ? null : pointed(event)?.mark;
+    const { mark, hidden } = (!event.buttons && pointed(event)) || {};
     tooltip.hidden = !mark;
     if (!mark) return;
-    tooltip.replaceChildren(...mark.describe().map((line) => element("div", {}, line)));
-    const fits = (from, size, room) => (from + size + 24 < room ? from + 14 : Math.max(from - size - 14, 0));
+    const behind = hidden.slice(0, MOST_HIDDEN).map((other) => `behind it: ${other.source()}`);
+    tooltip.replaceChildren(
+      ...[...mark.describe(), ...behind].map((line) => element("div", {}, line)),
+    );
+    const fits = (from, size, room) =>
+      from + size + 24 < room ? from + 14 : Math.max(from - size - 14, 0);
     tooltip.style.left = `${fits(event.clientX, tooltip.offsetWidth, innerWidth)}px`;
     tooltip.style.top = `${fits(event.clientY, tooltip.offsetHeight, innerHeight)}px`;
   });

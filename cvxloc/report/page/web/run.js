@@ -1,7 +1,12 @@
 // The run: its columns as data.py packed them, and the questions that the plots ask of them.
 "use strict";
 
-const TYPES = { float32: Float32Array, float64: Float64Array, uint32: Uint32Array, uint8: Uint8Array };
+const TYPES = {
+  float32: Float32Array,
+  float64: Float64Array,
+  uint32: Uint32Array,
+  uint8: Uint8Array,
+};
 
 const sequence = (count) => Array.from({ length: count }, (_, index) => index);
 
@@ -19,7 +24,8 @@ function search(sorted, value, beyond = false) {
 /** A function from a share to that quantile of the finite values; NaN if there are none. */
 function quantiles(lists) {
   const finite = [];
-  for (const values of lists) for (const value of values) if (Number.isFinite(value)) finite.push(value);
+  for (const values of lists)
+    for (const value of values) if (Number.isFinite(value)) finite.push(value);
   const sorted = Float64Array.from(finite).sort();
   return (share) => sorted[Math.round(share * (sorted.length - 1))] ?? NaN;
 }
@@ -35,13 +41,21 @@ class Run {
   }
 
   constructor({ layout, block, ...description }, buffer) {
-    Object.assign(this, description, { frames: {}, estimates: {}, detours: {}, routes: {}, rows: {} });
+    Object.assign(this, description, {
+      frames: {},
+      estimates: {},
+      detours: {},
+      routes: {},
+      rows: {},
+    });
     let offset = 0;
     for (const [table, name, type, length] of layout) {
       const end = offset + length * TYPES[type].BYTES_PER_ELEMENT;
       const values = new TYPES[type](buffer.slice(offset, end));
       const origin = { x: this.origin[0], y: this.origin[1] }[name.replace("true_", "")];
-      this[table][name] = origin ? Float64Array.from(values).map((value) => value + origin) : values;
+      this[table][name] = origin
+        ? Float64Array.from(values).map((value) => value + origin)
+        : values;
       offset = end;
     }
     this.times = this.frames.time;
@@ -106,7 +120,9 @@ class Run {
   linkName(link) {
     const [agent, target] = ["agent", "target"].map((end) => this.names[this.links[end][link]]);
     const own = { motion: "velocity" }[this.links.kind[link]] ?? this.links.kind[link];
-    return this.isSighting(link) ? `${agent} → ${target}` : `${agent}: ${own}`;
+    // Either end may have measured a link to an anchor, and the residuals do not say which.
+    const sign = { link: "→", anchor: "–" }[this.links.kind[link]];
+    return sign ? `${agent} ${sign} ${target}` : `${agent}: ${own}`;
   }
 
   source(row) {
@@ -130,7 +146,10 @@ class Run {
     const { rows } = this;
     const link = rows.link[row];
     const words = this.isSighting(link) ? ["range", "bearing"] : ["length", "direction"];
-    const lines = [["m", " m"], ["deg", "°"]].flatMap(([unit, sign], index) => {
+    const lines = [
+      ["m", " m"],
+      ["deg", "°"],
+    ].flatMap(([unit, sign], index) => {
       const [residual, sigmas] = [rows[`residual_${unit}`][row], Math.abs(this.sigmas(row, unit))];
       const word = { fix: "position", depth: "depth" }[this.links.kind[link]] ?? words[index];
       const size = Number.isFinite(sigmas) ? ` (${digits(sigmas, 2)}σ)` : "";
@@ -160,18 +179,29 @@ class Run {
   }
 }
 
+/** So many significant digits, but none that are only rounding. */
 function digits(value, count = 3) {
-  return value.toLocaleString("en", { maximumSignificantDigits: count }).replace("-", "−");
+  return (Number(value.toFixed(5)) + 0)
+    .toLocaleString("en", { maximumSignificantDigits: count })
+    .replace("-", "−");
 }
 
 function coordinates(place) {
-  return place.map((value, axis) => `${"xyz"[axis]} ${value.toFixed(2).replace("-", "−")}`).join(", ");
+  return place
+    .map((value, axis) => `${"xyz"[axis]} ${value.toFixed(2).replace("-", "−")}`)
+    .join(", ");
 }
 
 /** Seconds since the start, as 12:05, 12:05.25 or 1:12:05. */
 function elapsed(seconds) {
   const ms = Math.round(Math.abs(seconds) * 1000);
-  const [hour, minute, second] = [Math.floor(ms / 3.6e6), Math.floor(ms / 6e4) % 60, (ms % 6e4) / 1000];
+  const [hour, minute, second] = [
+    Math.floor(ms / 3.6e6),
+    Math.floor(ms / 6e4) % 60,
+    (ms % 6e4) / 1000,
+  ];
   const two = (value) => (value < 10 ? `0${value}` : `${value}`);
-  return (seconds < 0 && ms ? "−" : "") + (hour ? `${hour}:${two(minute)}` : minute) + `:${two(second)}`;
+  return (
+    (seconds < 0 && ms ? "−" : "") + (hour ? `${hour}:${two(minute)}` : minute) + `:${two(second)}`
+  );
 }
