@@ -97,7 +97,7 @@ class Map:
         routes = [places[rows[_spaced(len(rows), share)]] for rows in rows_of.values()]
         if moving := [np.vstack([route, gap]) for route in routes if len(route) > 1]:
             # Beaded with the anchors' own mark, so that it cannot be taken for the truth.
-            look = {"linestyle": ":", "linewidth": 0.7, "markersize": 3.5, "markevery": 0.12}
+            look = {"linestyle": (0, (1, 5)), "lw": 0.8, "ms": 4, "mew": 0, "markevery": 0.12}
             path = np.vstack(moving)
             if self.dimension == 3:  # where Matplotlib cannot space marks by distance
                 look["markevery"] = max(len(path) // (12 * len(moving)), 1)
