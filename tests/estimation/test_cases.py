@@ -128,12 +128,12 @@ def test_a_recording_with_no_flags(recordings, name, limit):
 
 # Their reference is the vehicle's own navigation, and goats16 moves by a metre with small changes.
 @pytest.mark.parametrize(("name", "limit"), [("goats14", 5.5), ("goats16", 8.0)])
-def test_a_recording_at_sea(recordings, name, limit):
+def test_a_recording_at_sea(recordings, estimates_only, name, limit):
     mission = cvxloc.read_log(recordings / "logs" / name)
     assert cvxloc.score(cvxloc.localize(mission, step=4), mission.truth, skip=20).mean_error < limit
 
 
-def test_a_ship_is_found_again_after_six_minutes_of_silence(recordings):
+def test_a_ship_is_found_again_after_six_minutes_of_silence(recordings, estimates_only):
     mission = cvxloc.read_log(recordings / "logs" / "garpos")
     pings = mission.sightings["time"].to_numpy()
     resumed = pings[np.diff(pings).argmax() + 1]
@@ -146,7 +146,7 @@ def test_a_ship_is_found_again_after_six_minutes_of_silence(recordings):
 
 
 @pytest.mark.parametrize(("name", "limit"), [("labyrinth_wheels", 0.07), ("woods", 0.035)])
-def test_a_recording_without_a_compass(recordings, name, limit):
+def test_a_recording_without_a_compass(recordings, estimates_only, name, limit):
     mission = cvxloc.read_log(recordings / "logs" / name)
     misses = errors(cvxloc.localize(mission), mission.truth)
     assert np.nanmean(misses[20:]) < limit
