@@ -1,7 +1,10 @@
 """All warnings about a run, gravest first. They change no estimate."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
+
+from numpy.linalg import LinAlgError
 
 from cvxloc.diagnosis import coverage, misfit, steady_errors, unused
 from cvxloc.diagnosis.rereadings.anchors import suggest_move, suggest_swaps
@@ -16,13 +19,14 @@ from cvxloc.diagnosis.rereadings.gyros import suggest_gyros
 from cvxloc.diagnosis.rereadings.height import suggest_height
 from cvxloc.diagnosis.rereadings.judgement import decide
 from cvxloc.diagnosis.rereadings.offset import suggest_offset
+from cvxloc.diagnosis.rereadings.rereading import Rereading
 from cvxloc.diagnosis.rereadings.units import suggest_lengths, suggest_times
 from cvxloc.diagnosis.survey import misplaced_anchors, suspect_anchors
 from cvxloc.mission.mission import Mission
 from cvxloc.mission.timeline import Timeline
 from cvxloc.mission.tracks import Tracks
 from cvxloc.planning.plan import Plan
-from cvxloc.problem.errors import Notice
+from cvxloc.problem.errors import Notice, SolverError
 
 _QUICK = suggest_times, suggest_gyros, suggest_overhangs
 _FITTED = (
@@ -33,6 +37,7 @@ _FITTED = (
     suggest_position_lags,
     suggest_height,
 )
+_BREAKDOWNS = LinAlgError, SolverError  # of a trial fit, which must not cost the run its estimates
 
 
 class Diagnosis(NamedTuple):
@@ -50,7 +55,10 @@ def diagnose(
     # The ranges of a dead radio would mislead every other check.
     excerpts = Excerpts(_without_zero_ranges(mission) if dead else mission, plan, tracks, timeline)
     left_out = _left_out(mission, excerpts)
-    faults, levels = _faults(excerpts)
+    try:
+        faults, levels = _faults(excerpts)
+    except _BREAKDOWNS:
+        faults, levels = [misfit.poor_fit(tracks, excerpts.timeline)], {}
     statuses = (
         coverage.not_converged(tracks, plan.settings),
         coverage.ambiguous(excerpts.mission, tracks),
@@ -113,5 +121,9 @@ def _rereading(excerpts: Excerpts, suspicious: bool) -> Notice | None:
         checks.append(suggest_velocity_lag)
         if excerpts.as_logged.persists:
             checks += _FITTED
-    found = decide(excerpts, [each for check in checks for each in check(excerpts)])
+    suggested: list[Rereading] = []
+    for check in checks:
+        with suppress(*_BREAKDOWNS):  # a reading that cannot be fitted mends nothing
+            suggested += check(excerpts)
+    found = decide(excerpts, suggested)
     return found.notice if found else None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -121,6 +122,25 @@ def test_swapped_anchors_are_named(survey, bearings):
         "of a and b exchanged"
         in run(edited(mission, "anchors", anchor=names))[2]["anchor_mismatch"]
     )
+
+
+@pytest.mark.parametrize(
+    ("fit", "error", "code"),
+    [
+        ("height.regression", np.linalg.LinAlgError, "anchor_mismatch"),
+        ("excerpt.sample_windows", cvxloc.SolverError, "poor_fit"),
+    ],
+)
+def test_a_trial_fit_that_breaks_down_costs_only_its_own_warning(survey, fit, error, code):
+    if code == "poor_fit":  # no rereading mends these ranges
+        wild = np.random.default_rng(0).uniform(0.5, 1.5, len(survey.sightings))
+        mission = edited(survey, "sightings", range=survey.sightings["range"] * wild)
+    else:
+        names = survey.anchors["anchor"].replace({"a": "b", "b": "a"})
+        mission = edited(survey, "anchors", anchor=names)
+    with mock.patch(f"cvxloc.diagnosis.rereadings.{fit}", side_effect=error("broken")) as broken:
+        found = run(mission, plain=True)[2]
+    assert broken.called and code in found
 
 
 def test_a_misplaced_anchor_is_named(survey):

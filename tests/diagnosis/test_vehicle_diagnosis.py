@@ -12,6 +12,7 @@ from cvxloc.diagnosis.diagnose import diagnose
 from cvxloc.diagnosis.own_frame import with_north
 from cvxloc.evaluation.pose_ekf import run_pose_ekf
 from cvxloc.evaluation.score import true_headings, true_positions
+from cvxloc.io.formats.convert import convert
 from cvxloc.mission.noise import PAPER_LEVELS
 from cvxloc.mission.tracks import AMBIGUOUS, EFFORT_COLUMNS, OK, Tracks
 from cvxloc.planning.plan import make_plan
@@ -61,6 +62,11 @@ def test_each_agent_has_its_own_height():
 def test_true_offsets_are_no_height(offsets, settings):
     mission = faults.offset_per_anchor(1, dict(zip(faults.ROOM, offsets, strict=True)))
     assert "height" not in messages(cvxloc.localize(mission, **settings))
+
+
+def test_the_search_for_a_height_settles_with_a_single_anchor(recordings, monkeypatch):
+    monkeypatch.setattr("cvxloc.diagnosis.diagnose._BREAKDOWNS", ())  # which would hide a failure
+    assert "height" not in messages(cvxloc.localize(convert(recordings / "pyfg" / "tiers.pyfg")))
 
 
 def test_a_mirror_image_names_side_only_in_3d():

@@ -50,7 +50,7 @@ class _Trial(NamedTuple):
 
 class _Errors:
     """The steady errors as one vector: h² of each agent, an offset, a scale, an offset for each
-    agent and for each anchor, and a displacement of each anchor."""
+    agent and for each anchor, and a displacement of each anchor against the others."""
 
     def __init__(self, timeline: Timeline, agents: Indices, anchors: Indices) -> None:
         self.timeline, self.agents, self.anchors = timeline, agents, anchors
@@ -81,7 +81,9 @@ class _Errors:
         anchor = self.timeline.rows.target[terms.source][:, None] == self.anchors
         anchor &= (terms.kind == ANCHOR)[:, None]
         head, tail = self._ends(sample)
-        columns = [np.ones(len(terms)), ranges, head | tail, anchor, anchor * east, anchor * north]
+        # To move all anchors alike only moves the fleet, and a fit would run away along that.
+        apart = anchor - anchor.mean(axis=1, keepdims=True)
+        columns = [np.ones(len(terms)), ranges, head | tail, anchor, apart * east, apart * north]
         return np.column_stack(columns) * ranged(sample)[:, None]
 
     def _rises(self, sample: Sample, heights: Scalars) -> tuple[Scalars, np.ndarray]:
