@@ -23,3 +23,14 @@ def equipment(roster: Roster, owners: np.ndarray, rows: np.ndarray) -> tuple[Mas
         if not vehicle.compass and roster.numbers.get(name, len(owners)) < len(owners):
             gyros[roster.numbers[name]] = True
     return gyros, surveyed
+
+
+def shows_north(owners: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether anything but the headings of velocities can tell how the fleet is turned.
+
+    Ranges to one fixed anchor cannot. An offset of the compasses would then be learnt from nothing
+    but the error of the start, and would keep the whole fleet turned by that.
+    """
+    bearings = (rows["kind"] == kinds.SIGHTING_ROW) & np.isfinite(rows["value"][:, 1])
+    places = np.isin(rows["kind"], (kinds.FIX_ROW, kinds.ANCHOR_ROW))
+    return bool(owners["anchor"].sum() > 1 or (bearings | places).any())

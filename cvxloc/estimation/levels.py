@@ -67,6 +67,7 @@ class Levels:
         centres: the logarithms of the usual levels.
         chosen, presence: a constant's level to filter with, and the probability that it exists.
         freedom: the degrees of freedom with which the last review saw each level.
+        has_north: whether the rows can show an offset of the compasses.
     """
 
     def __init__(self, roster: Roster, beliefs: Beliefs) -> None:
@@ -75,6 +76,7 @@ class Levels:
         self.table, self.centres, self.chosen, self.presence, self.freedom = np.zeros((5, *shape))
         self.applies, self.free = np.zeros((2, *shape), dtype=bool)
         self.point = Point(np.zeros(shape), np.zeros((len(q.TABLE), 1)))
+        self.has_north = False
         self._allowed: Mask = beliefs.calibrate | ~(q.IS_CONSTANT | q.among(q.HEADING_WALK))
 
     def _column(self, key: str | tuple[str, str]) -> tuple[np.ndarray, ...]:
@@ -140,6 +142,10 @@ class Levels:
         self._fit_in()
         return True
 
+    def find_north(self) -> None:
+        self.has_north = True
+        self.adopt()
+
     def _fit_in(self) -> None:
         sizes = np.cumsum(entry_counts(self.applies, self._roster.dimension) * self._allowed)
         self._allowed &= (sizes <= STATE_SIZE) | _ESSENTIAL
@@ -154,7 +160,8 @@ class Levels:
         self.adopt()
 
     def at(self, point: Point) -> np.ndarray:
-        return np.asarray(np.exp(point.logs) * (self.applies & self._allowed[:, None]))
+        allowed = self._allowed & (self.has_north | ~q.among(q.HEADING_OFFSET))
+        return np.asarray(np.exp(point.logs) * (self.applies & allowed[:, None]))
 
     def adopt(self) -> None:
         """Filter with what has been learnt."""

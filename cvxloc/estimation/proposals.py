@@ -12,19 +12,20 @@ from cvxloc.estimation.rows import blank_rows
 from cvxloc.estimation.state import State
 from cvxloc.estimation.vectors import LINEAR
 from cvxloc.estimation.window import Window
-from cvxloc.problem.arrays import Indices, Scalars, Vectors, lengths
+from cvxloc.problem.arrays import Indices, Mask, Scalars, Vectors, lengths
 from cvxloc.problem.horizon import Horizon
 from cvxloc.problem.terms import ANCHOR, FIX, MOTION
 from cvxloc.solvers.headings import Poses, find_poses
 from cvxloc.solvers.likelihood import REJECTED
-from cvxloc.solvers.search import best_fit
+from cvxloc.solvers.search import TIE, best_fit, component_labels, placed_by_ranges
 from cvxloc.solvers.solution import Solution, Solver
+from cvxloc.solvers.swing import softest_move
 from cvxloc.solvers.unoriented import turn
 
 
 class Proposal(NamedTuple):
     """`START` rows for the best answer, and for another if it fits as well; and for the best
-    answer from a later time on. `swinging` are the agents whose heading leaves their place open."""
+    answer from a later time on. `swinging` are the agents whose place is open along an arc."""
 
     answers: list[np.ndarray]
     later: Callable[[float], np.ndarray]
@@ -36,6 +37,30 @@ def _usual_range(horizon: Horizon) -> float:
     """Fixes count as ranges of zero."""
     radius, is_fix = horizon.terms.radius, horizon.terms.kind == FIX
     return float(np.median(radius[is_fix | (radius > 0)])) if radius.any() else 0.0
+
+
+def _with_compasses(horizon: Horizon, relaxed: Vectors, driven: Mask, robust: bool) -> Poses:
+    """An answer that can still swing far counts as two, so that the window goes on growing.
+
+    That helps only the nodes that are `driven` by velocities, and those linked to them.
+    """
+    best, fit, ways = best_fit(horizon, relaxed, robust)
+    agent, searched = horizon.node_agent, placed_by_ranges(horizon)
+    swings = np.zeros(horizon.node_count, dtype=bool)
+    if (searched & driven).any():
+        move, usual = softest_move(horizon, fit), _usual_range(horizon)
+        component = component_labels(horizon, horizon.terms)
+        sigma, spans = lengths(move), np.sqrt(2 * TIE)
+        loose, swings = (
+            searched & np.isin(component, component[driven & (far > LINEAR * usual)])
+            for far in (spans * sigma, sigma)
+        )
+        alone = loose & ~np.isin(agent, agent[ways.any(axis=1)])
+        ways[alone] = move[alone] * min(spans, usual / sigma.max())
+    # A live agent may yet turn out to have no compass, so these angles count as unknown.
+    zero = np.zeros(horizon.node_count)
+    best, rival = (np.column_stack([places, zero]) for places in (best, best + ways))
+    return Poses(best, rival, zero + np.pi, swings)
 
 
 def _on_their_sides(horizon: Horizon, poses: Poses, side: Scalars) -> Poses:
@@ -111,11 +136,9 @@ def propose(
     if levels[q.GYRO_WALK, window.agents].any():
         poses, solution = find_poses(window.problem, solver, robust, LINEAR * _usual_range(horizon))
     else:
-        # A live agent may yet turn out to have no compass, so these angles count as unknown.
-        solution, zero = solver(horizon), np.zeros(horizon.node_count)
-        best, _, ways = best_fit(horizon, solution.positions, robust)
-        best, rival = (np.column_stack([places, zero]) for places in (best, best + ways))
-        poses = Poses(best, rival, zero + np.pi, zero > 0)
+        solution = solver(horizon)
+        driven = state.owners["odometry"]["usual"][window.agents[horizon.node_agent]] > 0
+        poses = _with_compasses(horizon, solution.positions, driven, robust)
     poses = _on_their_sides(horizon, poses, state.owners["side"][window.agents[horizon.node_agent]])
     starts = partial(_starts, window, horizon, state.owners)
     answers = [poses.best, poses.rival][: 1 + (poses.rival != poses.best).any()]

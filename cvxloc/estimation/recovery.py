@@ -29,6 +29,9 @@ class _Doubt:
     due: float = -np.inf
     tied: bool = False
 
+    def ask(self, time: float) -> None:
+        self.asked, self.due = time, time + _PATIENCE * (time - self.since)
+
 
 class Recovery:
     """`window` is in seconds.
@@ -82,7 +85,12 @@ class Recovery:
                         owners["located"] | (owners["doubt"] == 0), np.inf, owners["doubted"]
                     )
                 since[agent] = self._reach(doubt, owner, time)
-                doubt.asked, doubt.due = time, time + _PATIENCE * (time - doubt.since)
+                doubt.ask(time)
+        if since is not None:
+            # One who has two answers must not serve as an anchor, or it would decide for the rest.
+            for agent in self.tied:
+                since[agent] = self._doubts[agent].since
+                self._doubts[agent].ask(time)
         return since
 
     def _mishaps(self, leader: Hypothesis, starts: np.ndarray, time: float) -> list[np.ndarray]:

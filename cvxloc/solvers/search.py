@@ -40,7 +40,7 @@ def _on_cells(horizon: Horizon, terms: Terms) -> tuple[Terms, Indices]:
     return terms.between(cells[terms.head], np.append(cells, NO_NODE)[terms.tail]), cells
 
 
-def _labels(horizon: Horizon, terms: Terms) -> Indices:
+def component_labels(horizon: Horizon, terms: Terms) -> Indices:
     """Each node's connected component under these terms, numbered from zero."""
     terms, cells = _on_cells(horizon, terms)
     labels = components(terms, len(horizon.times), len(horizon.agents))[cells]
@@ -71,7 +71,7 @@ class _Geometry:
     def __init__(self, horizon: Horizon, searched: Mask) -> None:
         terms = horizon.terms
         self._searched = searched
-        self._piece = _labels(horizon, terms[terms.kind == MOTION])
+        self._piece = component_labels(horizon, terms[terms.kind == MOTION])
         self._count = int(self._piece.max()) + 1
         self.ranges = ranges = _ranges(terms)
         ends = np.concatenate([ranges.head, ranges.tail])
@@ -126,7 +126,7 @@ class Answers:
     """
 
     def __init__(self, horizon: Horizon, terms: Terms) -> None:
-        self._terms, self._component = terms, _labels(horizon, terms)
+        self._terms, self._component = terms, component_labels(horizon, terms)
         self._of_term, self._nodes = self._component[terms.head], np.arange(horizon.node_count)
         self._answers: list[Vectors] = []
         self._costs: list[np.ndarray] = []
