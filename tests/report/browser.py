@@ -43,7 +43,8 @@ class Reader:
     def drawn(self, plot, layer, *fields):
         """A row for each mark of a layer."""
         source = "view.model.renderers.find(r => r.data_source.name === layer).data_source"
-        script = f"fields.map(field => [...{source}.data[field]])"
+        plain = "v => ArrayBuffer.isView(v) ? [...v] : v"  # older Playwrights garble typed arrays
+        script = f"fields.map(field => [...{source}.data[field]].map({plain}))"
         return np.array(self.of_plot(plot, script, layer=layer, fields=list(fields))).T
 
     def span(self, plot, axis="x"):
