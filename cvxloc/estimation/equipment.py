@@ -25,12 +25,8 @@ def equipment(roster: Roster, owners: np.ndarray, rows: np.ndarray) -> tuple[Mas
     return gyros, surveyed
 
 
-def shows_north(owners: np.ndarray, rows: np.ndarray) -> bool:
-    """Whether anything but the headings of velocities can tell how the fleet is turned.
-
-    Ranges to one fixed anchor cannot. An offset of the compasses would then be learnt from nothing
-    but the error of the start, and would keep the whole fleet turned by that.
-    """
+def beyond_one_anchor(owners: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether there is more to place the fleet by than ranges to one fixed anchor."""
     bearings = (rows["kind"] == kinds.SIGHTING_ROW) & np.isfinite(rows["value"][:, 1])
     places = np.isin(rows["kind"], (kinds.FIX_ROW, kinds.ANCHOR_ROW))
     return bool(owners["anchor"].sum() > 1 or (bearings | places).any())

@@ -8,7 +8,7 @@ import numpy as np
 from cvxloc.estimation import rows as kinds
 from cvxloc.estimation.constants import forget_constants
 from cvxloc.estimation.doubt import ALARM
-from cvxloc.estimation.equipment import equipment, shows_north
+from cvxloc.estimation.equipment import beyond_one_anchor, equipment
 from cvxloc.estimation.hypothesis import Buffer, Hypothesis
 from cvxloc.estimation.learning import learn
 from cvxloc.estimation.levels import Beliefs, Levels
@@ -122,8 +122,8 @@ class Estimator:
         equipped = self.roster.is_equipped and self.levels.equip(
             *equipment(self.roster, self.leader.state.owners, rows)
         )
-        if not self.levels.has_north and shows_north(self.levels.owners, rows):
-            self.levels.find_north()
+        if not self.levels.has_frame and beyond_one_anchor(self.levels.owners, rows):
+            self.levels.find_frame()
             equipped = True
         if not (late or equipped):
             self._past.extend(len(rows))[:] = rows

@@ -20,6 +20,9 @@ _WHITE = q.RANGE_NOISE, q.BEARING_NOISE, q.SPEED_NOISE, q.HEADING_NOISE
 _IS_LEARNT = np.isin(q.PROCESS, ("walk", "fading", "white", "time"))
 _OWNERS = np.array([quantity.owner for quantity in q.TABLE])
 _ESSENTIAL = (q.AXES == 0) | (q.PROCESS == "motion") | q.among(q.GYRO_WALK)
+# With one anchor these only turn or stretch the fleet about it. No row can show that, so they would
+# be learnt from the error of the start, and would keep it.
+_NEED_FRAME = q.among(q.HEADING_OFFSET, q.RANGE_SCALE)
 _ROLES = {
     "agent": ("agent",),
     "anchor": ("fixed", "moving"),
@@ -67,7 +70,7 @@ class Levels:
         centres: the logarithms of the usual levels.
         chosen, presence: a constant's level to filter with, and the probability that it exists.
         freedom: the degrees of freedom with which the last review saw each level.
-        has_north: whether the rows can show an offset of the compasses.
+        has_frame: whether more than ranges to one fixed anchor place the fleet.
     """
 
     def __init__(self, roster: Roster, beliefs: Beliefs) -> None:
@@ -76,7 +79,7 @@ class Levels:
         self.table, self.centres, self.chosen, self.presence, self.freedom = np.zeros((5, *shape))
         self.applies, self.free = np.zeros((2, *shape), dtype=bool)
         self.point = Point(np.zeros(shape), np.zeros((len(q.TABLE), 1)))
-        self.has_north = False
+        self.has_frame = False
         self._allowed: Mask = beliefs.calibrate | ~(q.IS_CONSTANT | q.among(q.HEADING_WALK))
 
     def _column(self, key: str | tuple[str, str]) -> tuple[np.ndarray, ...]:
@@ -142,8 +145,8 @@ class Levels:
         self._fit_in()
         return True
 
-    def find_north(self) -> None:
-        self.has_north = True
+    def find_frame(self) -> None:
+        self.has_frame = True
         self.adopt()
 
     def _fit_in(self) -> None:
@@ -160,7 +163,7 @@ class Levels:
         self.adopt()
 
     def at(self, point: Point) -> np.ndarray:
-        allowed = self._allowed & (self.has_north | ~q.among(q.HEADING_OFFSET))
+        allowed = self._allowed & (self.has_frame | ~_NEED_FRAME)
         return np.asarray(np.exp(point.logs) * (self.applies & allowed[:, None]))
 
     def adopt(self) -> None:

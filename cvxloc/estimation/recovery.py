@@ -86,8 +86,8 @@ class Recovery:
                     )
                 since[agent] = self._reach(doubt, owner, time)
                 doubt.ask(time)
-        if since is not None:
-            # One who has two answers must not serve as an anchor, or it would decide for the rest.
+        if since is not None and np.isfinite(since[self.tied]).any():
+            # All who have two answers go together. One left out would decide for the rest.
             for agent in self.tied:
                 since[agent] = self._doubts[agent].since
                 self._doubts[agent].ask(time)

@@ -35,7 +35,7 @@ def circling(seed, agents, steps, step, anchors=None, **sensors):
 def test_a_turned_start_is_neither_trusted_nor_blamed_on_the_compasses(seed):
     mission = circling(seed, 4, 400, 0.1)
     tracks = cvxloc.localize(replace(mission, noise=cvxloc.Noise()))
-    assert "heading_offset" not in set(tracks.calibration["kind"])
+    assert not {"heading_offset", "range_scale"} & set(tracks.calibration["kind"])
     # The status is ambiguous for as long as the fleet could be turned by more than LINEAR.
     reach = LINEAR * mission.sightings.query("target == 'a'")["range"].median()
     assert errors(tracks, mission.truth)[tracks.status == OK].max() < reach
@@ -69,3 +69,10 @@ def test_four_real_robots(recordings):
     result = cvxloc.score(cvxloc.localize(mission), mission.truth, skip=20)
     assert result.mean_error < 0.25
     assert result.coverage > 0.9
+
+
+def test_a_real_drone_is_ambiguous_and_its_sensors_are_not_blamed(recordings):
+    tracks = cvxloc.localize(convert(recordings / "pyfg" / "single_drone.pyfg"))
+    codes = {warning.code for warning in tracks.warnings}
+    assert "ambiguous" in codes and "calibrated" not in codes
+    assert not (tracks.status == OK).any()
