@@ -50,7 +50,7 @@ def announce_compilation() -> None:
     from cvxloc.estimation.filter import forward
 
     if not is_ready(forward):
-        click.echo("Compiling the filter. This takes about 25 s, on the first run only.", err=True)
+        click.echo("Compiling the filter. This takes about 20 s, on the first run only.", err=True)
 
 
 def one_thread() -> AbstractContextManager[Any]:
