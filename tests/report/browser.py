@@ -64,9 +64,12 @@ class Reader:
         return self.page.locator("#tooltip:visible div").all_inner_texts()
 
     def drag(self, plot, start, end):
-        self.page.mouse.move(*self.pixel(plot, *start))
+        # Both are found first, as Bokeh takes a button that rests for 0.3 s for a long press.
+        start, end = self.pixel(plot, *start), self.pixel(plot, *end)
+        self.page.mouse.move(*start)
+        self.settle()
         self.page.mouse.down()
-        self.page.mouse.move(*self.pixel(plot, *end), steps=3)
+        self.page.mouse.move(*end, steps=3)
         self.page.mouse.up()
 
     def slide_to(self, frame):
