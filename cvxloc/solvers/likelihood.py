@@ -151,14 +151,14 @@ class Fit:
         blocks.reshape(-1, p * p)[:, :: p + 1] += across + damping * self.model.terms.weight
         return blocks
 
-    def information(self) -> Matrices:
+    def information(self, damping: float = 0.0) -> Matrices:
         """The blocks for a covariance. A range keeps its agent within about d of the other end,
         which bounds the directions that nothing else observes."""
         terms = self.model.terms
         reach = np.where(
             self.model.polar, terms.radius**2 + 1 / (terms.weight[:, 0] + TINY), np.inf
         )
-        blocks = self.hessians()
+        blocks = self.hessians(damping)
         p = terms.dimension
         blocks.reshape(-1, p * p)[:, :: p + 1] += (0.01 / reach)[:, None]
         return blocks

@@ -16,8 +16,7 @@ _ITERATIONS = 5
 def softest_move(horizon: Horizon, fit: Fit) -> Vectors:
     """One σ along the direction in which the nodes are held least, by inverse iteration."""
     system = normal_equations(horizon, fit.model.terms)
-    blocks = fit.information() - fit.hessians()
-    factor = factor_damped(system, lambda damping: blocks + fit.hessians(damping))[0]
+    factor = factor_damped(system, fit.information)[0]
     way = np.random.default_rng(0).normal(size=(horizon.node_count, horizon.dimension))
     for _ in range(_ITERATIONS):
         way = factor.solve(way / np.linalg.norm(way))
