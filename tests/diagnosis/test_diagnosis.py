@@ -124,23 +124,24 @@ def test_swapped_anchors_are_named(survey, bearings):
     )
 
 
-@pytest.mark.parametrize(
-    ("fit", "error", "code"),
-    [
-        ("height.regression", np.linalg.LinAlgError, "anchor_mismatch"),
-        ("excerpt.sample_windows", cvxloc.SolverError, "poor_fit"),
-    ],
-)
-def test_a_trial_fit_that_breaks_down_costs_only_its_own_warning(survey, fit, error, code):
-    if code == "poor_fit":  # no rereading mends these ranges
-        wild = np.random.default_rng(0).uniform(0.5, 1.5, len(survey.sightings))
-        mission = edited(survey, "sightings", range=survey.sightings["range"] * wild)
-    else:
-        names = survey.anchors["anchor"].replace({"a": "b", "b": "a"})
-        mission = edited(survey, "anchors", anchor=names)
+def warnings_despite(fit, error, mission):
     with mock.patch(f"cvxloc.diagnosis.rereadings.{fit}", side_effect=error("broken")) as broken:
         found = run(mission, plain=True)[2]
-    assert broken.called and code in found
+    assert broken.called
+    return found
+
+
+def test_a_rereading_that_breaks_down_leaves_the_others(survey):
+    names = survey.anchors["anchor"].replace({"a": "b", "b": "a"})
+    swapped = edited(survey, "anchors", anchor=names)
+    found = warnings_despite("height.regression", np.linalg.LinAlgError, swapped)
+    assert "anchor_mismatch" in found
+
+
+def test_a_poor_fit_is_reported_even_if_no_window_can_be_refitted(survey):
+    wild = np.random.default_rng(0).uniform(0.5, 1.5, len(survey.sightings))
+    mission = edited(survey, "sightings", range=survey.sightings["range"] * wild)
+    assert "poor_fit" in warnings_despite("excerpt.sample_windows", cvxloc.SolverError, mission)
 
 
 def test_a_misplaced_anchor_is_named(survey):
